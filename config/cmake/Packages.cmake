@@ -1,0 +1,15 @@
+# require_package(NAME MODULE DEBIAN_PACKAGE) defines the target PkgConfig::NAME, or stops and
+# says what to install.
+function(require_package name module debian_package)
+    if(TARGET PkgConfig::${name})
+        return()
+    endif()
+    find_package(PkgConfig QUIET)
+    if(NOT PKG_CONFIG_FOUND)
+        message(FATAL_ERROR "pkg-config is missing. On Debian or Ubuntu, install pkg-config.")
+    endif()
+    pkg_check_modules(${name} QUIET IMPORTED_TARGET GLOBAL ${module})
+    if(NOT ${name}_FOUND)
+        message(FATAL_ERROR "${module} is missing. On Debian or Ubuntu, install ${debian_package}.")
+    endif()
+endfunction()

@@ -1,0 +1,91 @@
+#include "buffer.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+enum {
+    SMALLEST_CAPACITY = 128
+};
+
+bool buffer_resize(struct buffer *buffer, size_t capacity)
+{
+    char *data = realloc(buffer->data, capacity);
+    if (data == NULL) {
+        buffer->failed = true;
+        return false;
+    }
+    buffer->data = data;
+    buffer->capacity = capacity;
+    return true;
+}
+
+bool buffer_grow(struct buffer *buffer, size_t extra)
+{
+    if (buffer->failed || extra > SIZE_MAX / 2 - buffer->size) {
+        buffer->failed = true;
+        return false;
+    }
+    size_t needed = buffer->size + extra;
+    size_t doubled = buffer->capacity > 0 ? buffer->capacity * 2 : SMALLEST_CAPACITY;
+    return buffer_resize(buffer, needed > doubled ? needed : doubled);
+}
+
+void buffer_append_number(struct buffer *buffer, uint64_t number)
+{
+    char digits[20];
+    size_t first = sizeof digits;
+    /* Two digits a division: a version has sixteen, and nearly every reply has a version. */
+    for (; number >= 100; number /= 100) {
+        unsigned pair = (unsigned)(number % 100);
+        digits[--first] = (char)('0' + pair % 10);
+        digits[--first] = (char)('0' + pair / 10);
+    }
+    digits[--first] = (char)('0' + number % 10);
+    if (number >= 10) {
+        digits[--first] = (char)('0' + number / 10);
+    }
+    buffer_append(buffer, digits + first, sizeof digits - first);
+}
+
+void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments)
+{
+    size_t needed = 1;
+    while (buffer_reserve(buffer, needed)) {
+        size_t room = buffer->capacity - buffer->size;
+        va_list copy;
+        va_copy(copy, arguments);
+        int size = vsnprintf(buffer->data + buffer->size, room, format, copy);
+        va_end(copy);
+        if (size < 0) {
+            buffer->failed = true;
+            return;
+        }
+        if ((size_t)size < room) {
+            buffer->size += (size_t)size;
+            return;
+        }
+        needed = (size_t)size + 1;
+    }
+}
+
+void buffer_printf(struct buffer *buffer, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(buffer, format, arguments);
+    va_end(arguments);
+}
+
+void buffer_consume(struct buffer *buffer, size_t count)
+{
+    if (count > 0) {
+        buffer->size -= count;
+        memmove(buffer->data, buffer->data + count, buffer->size);
+    }
+}
+
+void buffer_free(struct buffer *buffer)
+{
+    free(buffer->data);
+    *buffer = (struct buffer){0};
+}

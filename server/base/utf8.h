@@ -1,0 +1,21 @@
+/* UTF-8 as RFC 3629 has it: no overlong forms, surrogates or code points past U+10FFFF. */
+#ifndef UTF8_H
+#define UTF8_H
+
+#include "buffer.h"
+
+/* The size of the valid character that `text` starts with, or 0 if it starts with none. */
+size_t utf8_character_size(struct span text);
+
+bool utf8_valid(struct span text);
+
+void utf8_append(struct buffer *out, uint32_t code_point);
+
+/* Appends `text` so that it is safe on a terminal or a log line: control characters and invalid
+ * bytes become \xNN. */
+void utf8_append_printable(struct buffer *out, struct span text);
+
+/* Appends `text` as a JSON string, with its quotes. An invalid byte becomes U+FFFD. */
+void utf8_append_quoted(struct buffer *out, struct span text);
+
+#endif

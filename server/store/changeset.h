@@ -1,0 +1,50 @@
+/* What a write does to the store, as effects rather than commands: replaying them needs no JSON,
+ * limits or clock, and doing so twice is harmless. A change set takes effect whole or not at all.
+ */
+#ifndef CHANGESET_H
+#define CHANGESET_H
+
+#include "entry.h"
+#include "list.h"
+
+enum store_status {
+    STORE_OK,
+    STORE_PENDING,        /* accepted; the outcome follows by callback */
+    STORE_NO_MEMORY,      /* an allocation failed */
+    STORE_MEMORY_FULL,    /* past --max-memory */
+    STORE_DISK_FULL,      /* certainly not stored */
+    STORE_UNAVAILABLE,    /* certainly not stored: the journal cannot write at present */
+    STORE_OUTCOME_UNKNOWN /* not applied, but it may be on disk and reappear at a restart */
+};
+
+/* All but CHANGE_PUT remove the key, and differ only in what watchers are told. */
+enum change_kind {
+    CHANGE_PUT,
+    CHANGE_DELETE,
+    CHANGE_EXPIRE,
+    CHANGE_EVICT
+};
+
+struct change {
+    enum change_kind kind;
+    struct entry *entry; /* a removal's has the key and version, and an empty value */
+
+    /* The store's own. */
+    uint64_t hash;
+    struct claim *claim;
+    struct entry *planned_over;
+};
+
+struct changeset {
+    struct change *changes; /* in order of rising version */
+    size_t count;
+
+    /* The store's own. */
+    size_t capacity;
+    struct list link;
+    int64_t growth;
+    struct store_waiter *waiter;
+    struct change first;
+};
+
+#endif

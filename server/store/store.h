@@ -1,0 +1,93 @@
+/* The keys and their values. The store does no I/O and reads no clock: it is told the time, in
+ * milliseconds since 1970.
+ *
+ *     plan (transaction.h) -> change set -> journal -> commit -> watchers, reply
+ *
+ * Readers see committed state only. Planning sees that and all pending changes, and reserves
+ * whatever memory the commit will need, so a commit cannot fail. */
+#ifndef STORE_H
+#define STORE_H
+
+#include "changeset.h"
+
+#include <walkfirst.h>
+
+struct store;
+
+/* A zeroed struct gives a WalkFirst store with no memory cap and no watch history. */
+struct store_options {
+    enum wf_strategy strategy;
+    enum wf_deletion deletion;
+    double max_load;
+    size_t block_size;
+    size_t max_memory;
+    bool evict;
+    size_t watch_history;
+    unsigned char secret[16]; /* the hash's key; nothing stored depends on it */
+};
+
+/* Returns NULL if memory is short or the table's options are invalid. */
+struct store *store_create(const struct store_options *options);
+
+/* Nothing may be pending, and no walk or watch open. Accepts NULL. */
+void store_destroy(struct store *store);
+
+/* A key with its hash, which is worked out once a request. */
+struct key {
+    struct span name;
+    uint64_t hash;
+};
+
+struct key store_key(const struct store *store, struct span name);
+
+/* The key's committed entry, or NULL if it is absent or expired. It is lent until the store next
+ * changes. Counts as a hit or a miss, and as a use. */
+struct entry *store_get(struct store *store, struct key key, int64_t now);
+
+/* The version of the last committed change, or where the store resumed. */
+uint64_t store_revision(const struct store *store);
+
+struct store_stats {
+    size_t keys; /* with the expired ones whose removal is yet to commit */
+    size_t expiring_keys;
+    size_t data_bytes; /* of those keys and their values */
+    size_t memory_bytes;
+    size_t max_memory;
+    size_t watchers;
+    uint64_t hits;
+    uint64_t misses;
+    uint64_t expiries;
+    uint64_t evictions;
+};
+
+struct store_stats store_stats(const struct store *store);
+
+/* For its statistics. */
+const struct wf_map *store_map(const struct store *store);
+
+/* ---- The journal's side. With no journal attached, a change set commits at once. ---- */
+
+/* Takes a change set that is not empty. Returns STORE_PENDING and later settles it with
+ * store_commit() or store_abort(), never from within this call; or returns why it is refused. The
+ * set is lent until it is settled. */
+typedef enum store_status store_submit_fn(void *journal, const struct changeset *set);
+
+void store_attach_journal(struct store *store, store_submit_fn *submit, void *journal);
+
+/* Applies the oldest `count` change sets that the journal holds. */
+void store_commit(struct store *store, size_t count);
+
+/* Drops every pending change set, since each may rest on those before it. The oldest
+ * `unknown_count` end as STORE_OUTCOME_UNKNOWN, and the rest as `status`. */
+void store_abort(struct store *store, size_t unknown_count, enum store_status status);
+
+/* Loading, before anything else: these set or remove a key whatever it held, past any memory cap
+ * and unseen by watchers. They return false if memory is short. */
+bool store_restore(struct store *store, struct span key, struct span value, uint64_t version,
+                   int64_t expires_at);
+void store_restore_removal(struct store *store, struct span key);
+
+/* Ends loading. Every later version is above `revision`, which no restored version exceeds. */
+void store_resume(struct store *store, uint64_t revision);
+
+#endif

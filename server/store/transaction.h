@@ -1,0 +1,46 @@
+/* Plans one write. A transaction begins and ends within one turn of the loop, and only one is
+ * open at a time. It sees the committed state, all pending changes, and its own. */
+#ifndef TRANSACTION_H
+#define TRANSACTION_H
+
+#include "store.h"
+
+struct transaction {
+    struct store *store;
+    int64_t now;
+    struct changeset *set; /* NULL until the first change */
+    bool saw_pending;
+};
+
+struct transaction transaction_begin(struct store *store, int64_t now);
+
+/* As store_get(), but in the transaction's view and not counted as a hit or a miss. */
+struct entry *transaction_get(struct transaction *transaction, struct key key);
+
+/* Returns the new entry, lent until the transaction ends, or NULL if memory is short. */
+struct entry *transaction_put(struct transaction *transaction, struct key key, struct span value,
+                              int64_t expires_at);
+
+/* Removes a key that is present, and returns the removal's version, or 0 if memory is short. */
+uint64_t transaction_remove(struct transaction *transaction, struct key key, enum change_kind kind);
+
+/* Takes back every change. The transaction stays open, and remembers what it saw. */
+void transaction_undo(struct transaction *transaction);
+
+/* Where the outcome of a pending transaction goes. `done` is called once, from inside the store:
+ * it may take note and arrange work, but not call the store. */
+struct store_waiter {
+    void (*done)(void *context, enum store_status status);
+    void *context;
+    struct changeset *set; /* NULL unless it is waiting */
+};
+
+/* Ends the transaction. Returns STORE_OK if it is committed, a refusal if nothing changed, or
+ * STORE_PENDING, and then tells `waiter`, which may be NULL. One with no changes is pending if it
+ * saw a pending change: an answer that rests on a change must wait for it. */
+enum store_status transaction_end(struct transaction *transaction, struct store_waiter *waiter);
+
+/* Lets a waiter go before its outcome; the write goes on. Harmless on one that is not waiting. */
+void store_waiter_cancel(struct store_waiter *waiter);
+
+#endif

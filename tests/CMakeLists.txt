@@ -1,0 +1,39 @@
+require_package(check check check)
+
+add_compile_definitions(_GNU_SOURCE
+    TEST_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+    TEST_BINARY_DIR="${PROJECT_BINARY_DIR}"
+    TEST_SANITIZED=$<BOOL:${WALKKV_SANITIZE}>)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+add_library(test_main STATIC support/main.c)
+target_include_directories(test_main PUBLIC support)
+target_link_libraries(test_main PUBLIC PkgConfig::check)
+
+# add_tests(FOLDER LIBRARY...) makes a program and a ctest test of each FOLDER/test_*.c, so that
+# unit/json/test_scan.c runs as unit.json.scan. The folder's other sources are shared among them.
+function(add_tests folder)
+    string(REPLACE / . prefix ${folder})
+    file(GLOB tests CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/tests/${folder}/test_*.c)
+    file(GLOB helpers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/tests/${folder}/*.c)
+    list(FILTER helpers EXCLUDE REGEX "/test_[^/]*$")
+    set(libraries test_main ${ARGN})
+    if(helpers)
+        add_library(${prefix}.helpers STATIC ${helpers})
+        target_link_libraries(${prefix}.helpers PUBLIC ${libraries})
+        list(PREPEND libraries ${prefix}.helpers)
+    endif()
+    foreach(source ${tests})
+        string(REGEX REPLACE ".*/test_(.*)\\.c$" "${prefix}.\\1" name ${source})
+        add_executable(${name} ${source})
+        target_link_libraries(${name} PRIVATE ${libraries})
+        add_test(NAME ${name} COMMAND ${name})
+        set_tests_properties(${name} PROPERTIES TIMEOUT 600 SKIP_RETURN_CODE 77)
+    endforeach()
+endfunction()
+
+if(WALKKV_SERVER)
+    foreach(module base json settings store)
+        add_tests(unit/${module} walkkv_${module})
+    endforeach()
+endif()
