@@ -62,6 +62,11 @@ static inline struct span entry_value(const struct entry *entry)
     return (struct span){entry->bytes + entry_key(entry).size, entry->value_size};
 }
 
+static inline size_t entry_data_size(const struct entry *entry)
+{
+    return entry_key(entry).size + entry->value_size;
+}
+
 static inline bool entry_expires(const struct entry *entry)
 {
     return (entry->packed & ENTRY_KEY_LIMIT) != 0;

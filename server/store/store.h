@@ -9,6 +9,7 @@
 #define STORE_H
 
 #include "changeset.h"
+#include "history.h"
 
 #include <walkfirst.h>
 
@@ -40,12 +41,30 @@ struct key {
 
 struct key store_key(const struct store *store, struct span name);
 
+/* Hints that the key is about to be used: first for its cells, and a little later its entry. */
+void store_prefetch_cells(const struct store *store, struct key key);
+void store_prefetch_entry(const struct store *store, struct key key);
+
 /* The key's committed entry, or NULL if it is absent or expired. It is lent until the store next
  * changes. Counts as a hit or a miss, and as a use. */
 struct entry *store_get(struct store *store, struct key key, int64_t now);
 
 /* The version of the last committed change, or where the store resumed. */
 uint64_t store_revision(const struct store *store);
+
+/* As history_watch(), and false too if `since` is in the future. */
+bool store_watch(struct store *store, struct watch *watch, uint64_t since);
+
+/* Does a slice of expiry and eviction, and trims the watch history. Call it once in each turn of
+ * the loop. Returns the time by which it must be called again, at the latest STORE_NO_DEADLINE. */
+int64_t store_upkeep(struct store *store, int64_t now);
+
+#define STORE_NO_DEADLINE INT64_MAX
+
+/* Call before a write that may add data. A store that evicts admits a write while it is within its
+ * cap, and evicts afterwards, in slices. Returns STORE_OK to go on, STORE_PENDING if the write
+ * should ask again in a later turn, or why no room can be made. */
+enum store_status store_make_room(struct store *store, int64_t now);
 
 struct store_stats {
     size_t keys; /* with the expired ones whose removal is yet to commit */

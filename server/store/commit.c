@@ -1,0 +1,109 @@
+/* The end of a change set: it is applied, or taken back. Nothing here allocates or fails. */
+#include "state.h"
+
+#include <stdlib.h>
+
+/* After a key's last pending change, its cell holds its committed entry again, or is given up. */
+static void end_claim(struct store *store, const struct change *change)
+{
+    struct claim *claim = change->claim;
+    if (--claim->changes > 0) {
+        return;
+    }
+    struct key key = {entry_key(claim->name), change->hash};
+    if (claim->committed != NULL) {
+        *store_find(store, key) = claim->committed;
+    } else {
+        wf_map_remove(store->map, key.hash, &key.name);
+    }
+    entry_release(claim->name);
+    free(claim);
+}
+
+static void apply_change(struct store *store, const struct change *change)
+{
+    struct entry *old = change->claim->committed;
+    struct entry *entry = change->kind == CHANGE_PUT ? entry_retain(change->entry) : NULL;
+    if (old != NULL && !list_empty(&store->frozen_walks)) {
+        walks_hand_over(store, old, change->hash);
+    }
+    store_replace(store, old, entry);
+    change->claim->committed = entry;
+    end_claim(store, change);
+
+    store->revision = entry_version(change->entry);
+    store->stats.expiries += change->kind == CHANGE_EXPIRE;
+    store->stats.evictions += change->kind == CHANGE_EVICT;
+    history_append(&store->history, change->kind, change->entry);
+}
+
+void changeset_apply(struct store *store, struct changeset *set)
+{
+    for (size_t i = 0; i < set->count; i++) {
+        apply_change(store, &set->changes[i]);
+    }
+}
+
+void changeset_revert(struct store *store, struct changeset *set)
+{
+    for (size_t i = set->count; i-- > 0;) {
+        struct change *change = &set->changes[i];
+        if (entry_expires(change->entry)) {
+            deadlines_unreserve(&store->deadlines);
+        }
+        change->claim->planned = change->planned_over;
+        end_claim(store, change);
+    }
+}
+
+void changeset_free(struct changeset *set)
+{
+    for (size_t i = 0; i < set->count; i++) {
+        entry_release(set->changes[i].entry);
+    }
+    if (set->changes != &set->first) {
+        free(set->changes);
+    }
+    free(set);
+}
+
+static void settle(struct store *store, struct changeset *set, enum store_status status)
+{
+    struct store_waiter *waiter = set->waiter;
+    list_remove(&set->link);
+    store->pending_growth -= set->growth;
+    changeset_free(set);
+    if (waiter != NULL) {
+        waiter->set = NULL;
+        waiter->done(waiter->context, status);
+    }
+}
+
+void store_commit(struct store *store, size_t count)
+{
+    list_for_each (link, &store->pending) {
+        struct changeset *set = CONTAINER_OF(link, struct changeset, link);
+        if (set->count > 0) {
+            if (count == 0) {
+                break;
+            }
+            count--;
+        }
+        changeset_apply(store, set);
+        settle(store, set, STORE_OK);
+    }
+}
+
+void store_abort(struct store *store, size_t unknown_count, enum store_status status)
+{
+    for (struct list *link = store->pending.previous; link != &store->pending;
+         link = link->previous) {
+        changeset_revert(store, CONTAINER_OF(link, struct changeset, link));
+    }
+    list_for_each (link, &store->pending) {
+        struct changeset *set = CONTAINER_OF(link, struct changeset, link);
+        bool unknown = set->count > 0 && unknown_count > 0;
+        unknown_count -= unknown;
+        settle(store, set, unknown ? STORE_OUTCOME_UNKNOWN : status);
+    }
+}

@@ -1,0 +1,35 @@
+/* The committed entries that expire, in a four-way heap with the soonest on top. Its array is in
+ * pages, so that growing never copies it. */
+#ifndef DEADLINES_H
+#define DEADLINES_H
+
+#include "entry.h"
+
+/* A zeroed struct is empty. */
+struct deadlines {
+    struct deadline **pages;
+    size_t page_count;
+    size_t count;
+    size_t reserved;
+};
+
+void deadlines_free(struct deadlines *deadlines);
+
+/* Promises room for one entry. deadlines_add() or deadlines_unreserve() uses the promise up. */
+bool deadlines_reserve(struct deadlines *deadlines);
+void deadlines_unreserve(struct deadlines *deadlines);
+
+/* The heap takes no reference: the store removes an entry before it lets go of it. */
+void deadlines_add(struct deadlines *deadlines, struct entry *entry);
+void deadlines_remove(struct deadlines *deadlines, struct entry *entry);
+
+/* INT64_MAX if there is none. */
+int64_t deadlines_soonest(const struct deadlines *deadlines);
+
+/* Fills `due` with up to `capacity` entries that have expired by `now`, and leaves them in. */
+size_t deadlines_due(const struct deadlines *deadlines, int64_t now, struct entry **due,
+                     size_t capacity);
+
+size_t deadlines_bytes(const struct deadlines *deadlines);
+
+#endif

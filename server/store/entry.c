@@ -1,0 +1,69 @@
+#include "entry.h"
+
+#include <malloc.h>
+#include <stdlib.h>
+
+enum {
+    /* A count that gets here stays here: a leak is better than a use after free. */
+    REFERENCE_LIMIT = (1 << ENTRY_REFERENCE_BITS) - 1,
+    EXPIRY_SIZE = sizeof(int64_t) + sizeof(uint32_t)
+};
+
+struct entry *entry_create(struct span key, struct span value, uint64_t version, int64_t expires_at)
+{
+    bool expires = expires_at != ENTRY_NEVER;
+    struct entry *entry =
+        malloc(sizeof *entry + key.size + value.size + (expires ? EXPIRY_SIZE : 0));
+    if (entry == NULL) {
+        return NULL;
+    }
+    entry->packed = version << 11 | (expires ? ENTRY_KEY_LIMIT : 0) | (key.size - 1);
+    entry->value_size = (uint32_t)value.size;
+    entry->references = 1;
+    entry->last_use = 0;
+    memcpy(entry->bytes, key.data, key.size);
+    if (value.size > 0) {
+        memcpy(entry->bytes + key.size, value.data, value.size);
+    }
+    if (expires) {
+        memcpy(entry->bytes + key.size + value.size, &expires_at, sizeof expires_at);
+    }
+    return entry;
+}
+
+struct entry *entry_retain(struct entry *entry)
+{
+    if (entry->references < REFERENCE_LIMIT) {
+        entry->references++;
+    }
+    return entry;
+}
+
+void entry_release(struct entry *entry)
+{
+    if (entry != NULL && entry->references < REFERENCE_LIMIT && --entry->references == 0) {
+        free(entry);
+    }
+}
+
+size_t entry_footprint(const struct entry *entry)
+{
+    return malloc_usable_size((void *)entry);
+}
+
+static size_t heap_position_offset(const struct entry *entry)
+{
+    return entry_data_size(entry) + sizeof(int64_t);
+}
+
+uint32_t entry_heap_position(const struct entry *entry)
+{
+    uint32_t position;
+    memcpy(&position, entry->bytes + heap_position_offset(entry), sizeof position);
+    return position;
+}
+
+void entry_set_heap_position(struct entry *entry, uint32_t position)
+{
+    memcpy(entry->bytes + heap_position_offset(entry), &position, sizeof position);
+}

@@ -1,0 +1,86 @@
+/* The inside of a store, for this folder alone.
+ *
+ * A cell of the map holds a key's committed entry. While the key has pending changes, it holds a
+ * claim instead, marked by the pointer's low bit:
+ *
+ *     cell --> claim --> committed   what readers see; NULL if the key is new
+ *                    `-> planned     what planning sees; NULL if the key is being removed
+ *
+ * So a new key takes its cell when it is planned, and a commit only swaps pointers or removes. */
+#ifndef STATE_H
+#define STATE_H
+
+#include "deadlines.h"
+#include "history.h"
+#include "transaction.h"
+
+struct claim {
+    struct entry *committed;
+    struct entry *planned;
+    struct entry *name; /* a reference to any entry of this key, for the map to compare */
+    size_t changes;
+};
+
+struct store {
+    struct wf_map *map;
+    struct store_options options;
+    struct store_stats stats; /* the counts; store_stats() works out the rest */
+    size_t entry_bytes;
+    uint64_t revision;
+    uint64_t last_planned;
+
+    store_submit_fn *submit;
+    void *journal;
+    struct list pending; /* change sets, oldest first; an empty one only waits for those ahead */
+    int64_t pending_growth;
+
+    struct deadlines deadlines;
+    struct store_waiter expiry;
+    int64_t expire_again_at;
+
+    uint64_t use_clock; /* in bytes of growth */
+    uint64_t use_tick_bytes;
+    unsigned use_tick;
+    uint64_t random;
+
+    struct history history;
+    struct list frozen_walks;
+};
+
+static inline struct claim *item_claim(const void *item)
+{
+    return (uintptr_t)item & 1 ? (struct claim *)((char *)item - 1) : NULL;
+}
+
+static inline void *claim_item(struct claim *claim)
+{
+    return (char *)claim + 1;
+}
+
+static inline struct entry *item_committed(void *item)
+{
+    struct claim *claim = item_claim(item);
+    return claim != NULL ? claim->committed : item;
+}
+
+static inline void **store_find(const struct store *store, struct key key)
+{
+    return wf_map_find(store->map, key.hash, &key.name);
+}
+
+/* The memory that the store will use once everything pending is committed. */
+size_t store_planned_bytes(const struct store *store);
+
+/* Puts `entry` in the place of `old` in the books, and drops the reference to `old`. Either may be
+ * NULL. If `entry` expires, its deadline is reserved. */
+void store_replace(struct store *store, struct entry *old, struct entry *entry);
+
+/* commit.c. Both end the set's claims, and leave its memory to changeset_free(). */
+void changeset_apply(struct store *store, struct changeset *set);
+void changeset_revert(struct store *store, struct changeset *set);
+void changeset_free(struct changeset *set);
+
+/* walk.c: `old` is about to be replaced or removed. */
+void walks_hand_over(struct store *store, struct entry *old, uint64_t hash);
+
+#endif

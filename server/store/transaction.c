@@ -1,0 +1,202 @@
+#include "state.h"
+
+#include <stdlib.h>
+
+struct transaction transaction_begin(struct store *store, int64_t now)
+{
+    return (struct transaction){.store = store, .now = now};
+}
+
+static struct entry *planned_entry(struct transaction *transaction, void **cell)
+{
+    if (cell == NULL) {
+        return NULL;
+    }
+    struct claim *claim = item_claim(*cell);
+    transaction->saw_pending |= claim != NULL;
+    return claim != NULL ? claim->planned : *cell;
+}
+
+struct entry *transaction_get(struct transaction *transaction, struct key key)
+{
+    struct entry *entry = planned_entry(transaction, store_find(transaction->store, key));
+    if (entry == NULL || entry_expired(entry, transaction->now)) {
+        return NULL;
+    }
+    entry->last_use = transaction->store->use_tick;
+    return entry;
+}
+
+static bool open_set(struct transaction *transaction)
+{
+    if (transaction->set != NULL) {
+        return true;
+    }
+    struct changeset *set = malloc(sizeof *set);
+    if (set == NULL) {
+        return false;
+    }
+    *set = (struct changeset){.changes = &set->first, .capacity = 1};
+    transaction->set = set;
+    return true;
+}
+
+static bool reserve_change(struct changeset *set)
+{
+    if (set->count < set->capacity) {
+        return true;
+    }
+    struct change *changes = malloc(4 * set->capacity * sizeof *changes);
+    if (changes == NULL) {
+        return false;
+    }
+    memcpy(changes, set->changes, set->count * sizeof *changes);
+    if (set->changes != &set->first) {
+        free(set->changes);
+    }
+    set->changes = changes;
+    set->capacity *= 4;
+    return true;
+}
+
+/* Returns the claim in `cell`, after making one if need be; `cell` is NULL for a new key. */
+static struct claim *claim_key(struct store *store, void **cell, uint64_t hash, struct entry *name)
+{
+    if (cell != NULL && item_claim(*cell) != NULL) {
+        return item_claim(*cell);
+    }
+    struct claim *claim = malloc(sizeof *claim);
+    if (claim == NULL) {
+        return NULL;
+    }
+    struct entry *committed = cell != NULL ? *cell : NULL;
+    *claim = (struct claim){.committed = committed, .planned = committed, .name = name};
+    if (cell != NULL) {
+        *cell = claim_item(claim);
+    } else if (wf_map_insert(store->map, hash, claim_item(claim)) != 0) {
+        free(claim);
+        return NULL;
+    }
+    entry_retain(name);
+    return claim;
+}
+
+static struct entry *plan(struct transaction *transaction, void **cell, struct key key,
+                          enum change_kind kind, struct span value, int64_t expires_at)
+{
+    struct store *store = transaction->store;
+    if (!open_set(transaction) || !reserve_change(transaction->set)) {
+        return NULL;
+    }
+    struct entry *entry = entry_create(key.name, value, store->last_planned + 1, expires_at);
+    if (entry == NULL || (entry_expires(entry) && !deadlines_reserve(&store->deadlines))) {
+        entry_release(entry);
+        return NULL;
+    }
+    struct claim *claim = claim_key(store, cell, key.hash, entry);
+    if (claim == NULL) {
+        if (entry_expires(entry)) {
+            deadlines_unreserve(&store->deadlines);
+        }
+        entry_release(entry);
+        return NULL;
+    }
+
+    struct changeset *set = transaction->set;
+    set->changes[set->count++] = (struct change){kind, entry, key.hash, claim, claim->planned};
+    set->growth -= claim->planned != NULL ? (int64_t)entry_footprint(claim->planned) : 0;
+    set->growth += kind == CHANGE_PUT ? (int64_t)entry_footprint(entry) : 0;
+    claim->planned = kind == CHANGE_PUT ? entry : NULL;
+    claim->changes++;
+    store->last_planned++;
+    return entry;
+}
+
+struct entry *transaction_put(struct transaction *transaction, struct key key, struct span value,
+                              int64_t expires_at)
+{
+    void **cell = store_find(transaction->store, key);
+    struct entry *old = planned_entry(transaction, cell);
+    /* Watchers learn of an expiry even when a write gets there before the upkeep does. */
+    if (old != NULL && entry_expired(old, transaction->now) &&
+        plan(transaction, cell, key, CHANGE_EXPIRE, SPAN_ABSENT, ENTRY_NEVER) == NULL) {
+        return NULL;
+    }
+    return plan(transaction, cell, key, CHANGE_PUT, value, expires_at);
+}
+
+uint64_t transaction_remove(struct transaction *transaction, struct key key, enum change_kind kind)
+{
+    void **cell = store_find(transaction->store, key);
+    struct entry *removal = plan(transaction, cell, key, kind, SPAN_ABSENT, ENTRY_NEVER);
+    return removal != NULL ? entry_version(removal) : 0;
+}
+
+void transaction_undo(struct transaction *transaction)
+{
+    if (transaction->set != NULL) {
+        /* Nobody has seen these versions, so refused requests need not use any up. */
+        transaction->store->last_planned -= transaction->set->count;
+        changeset_revert(transaction->store, transaction->set);
+        changeset_free(transaction->set);
+        transaction->set = NULL;
+    }
+}
+
+static bool fits(const struct store *store, const struct changeset *set)
+{
+    if (set->growth <= 0) {
+        return true;
+    }
+    size_t others = store->options.evict ? 0 : store_planned_bytes(store);
+    return others + (size_t)set->growth <= store->options.max_memory;
+}
+
+static enum store_status enqueue(struct transaction *transaction, struct store_waiter *waiter)
+{
+    struct changeset *set = transaction->set;
+    transaction->set = NULL;
+    list_append(&transaction->store->pending, &set->link);
+    transaction->store->pending_growth += set->growth;
+    set->waiter = waiter;
+    if (waiter != NULL) {
+        waiter->set = set;
+    }
+    return STORE_PENDING;
+}
+
+enum store_status transaction_end(struct transaction *transaction, struct store_waiter *waiter)
+{
+    struct store *store = transaction->store;
+    struct changeset *set = transaction->set;
+    if (set == NULL || set->count == 0) {
+        transaction_undo(transaction);
+        if (!transaction->saw_pending || list_empty(&store->pending)) {
+            return STORE_OK;
+        }
+        return open_set(transaction) ? enqueue(transaction, waiter) : STORE_NO_MEMORY;
+    }
+
+    enum store_status status = STORE_MEMORY_FULL;
+    if (fits(store, set)) {
+        status = store->submit != NULL ? store->submit(store->journal, set) : STORE_OK;
+    }
+    if (status == STORE_PENDING) {
+        return enqueue(transaction, waiter);
+    }
+    if (status == STORE_OK) {
+        changeset_apply(store, set);
+        changeset_free(set);
+        transaction->set = NULL;
+    }
+    transaction_undo(transaction);
+    return status;
+}
+
+void store_waiter_cancel(struct store_waiter *waiter)
+{
+    if (waiter->set != NULL) {
+        waiter->set->waiter = NULL;
+        waiter->set = NULL;
+    }
+}
