@@ -1,0 +1,375 @@
+#include "appender.h"
+
+#include "clock.h"
+
+#include <sys/param.h>
+
+enum {
+    PIECE_SIZE = 64 * 1024
+};
+
+void appender_init(struct appender *appender, struct reserve *reserve, const struct tuning *tuning,
+                   const struct recovery *recovery, uint64_t identity)
+{
+    const struct log_tail *tail = &recovery->tail;
+    struct file_header manifest = recovery->survey.manifest;
+    bool exists = manifest.number != 0;
+    if (!exists) {
+        manifest = (struct file_header){.kind = FILE_MANIFEST, .identity = identity};
+    }
+    *appender = (struct appender){
+        .reserve = reserve,
+        .tuning = tuning,
+        .manifest = manifest,
+        .log = {.disk = reserve->disk,
+                .file = -1,
+                .number = manifest.number,
+                .end = tail->end,
+                .synced = tail->vouched},
+        .resumed = !exists,
+        .sound = exists,
+        .named = exists,
+        .allocated = tail->end,
+        .changed = tail->changed,
+        .vouched = tail->vouched,
+        .earlier_bytes = recovery->log_bytes - tail->end,
+        .ceiling = recovery->survey.ceiling,
+        .sync_nanoseconds = {.bounds = HISTOGRAM_NANOSECONDS},
+    };
+}
+
+void appender_close(struct appender *appender)
+{
+    record_writer_close(&appender->log);
+}
+
+static int abandon_log(struct appender *appender, int error)
+{
+    appender->sound = false;
+    appender->failure = error;
+    return error;
+}
+
+static int sync_log(struct appender *appender)
+{
+    struct record_writer *log = &appender->log;
+    uint64_t start = clock_steady();
+    int error = log->disk->sync(log->disk, log->file);
+    histogram_observe(&appender->sync_nanoseconds, clock_steady() - start, 1);
+    if (error != 0) {
+        appender->sync_failures++;
+        return abandon_log(appender, error);
+    }
+    log->synced = log->end;
+    return 0;
+}
+
+static int cut_padding(struct appender *appender)
+{
+    struct record_writer *log = &appender->log;
+    appender->allocated = log->end;
+    return log->disk->truncate(log->disk, log->file, log->end);
+}
+
+/* ---- Establishing a log ---- */
+
+/* If the last process met a failed sync, these bytes may be in the page cache alone. */
+static int rewrite_unvouched(struct appender *appender)
+{
+    struct record_writer *log = &appender->log;
+    char piece[PIECE_SIZE];
+    int error = 0;
+    for (uint64_t offset = log->synced; offset < log->end && error == 0; offset += sizeof piece) {
+        size_t size = MIN(sizeof piece, log->end - offset);
+        error = log->disk->read(log->disk, log->file, offset, piece, size);
+        if (error == 0) {
+            error = log->disk->write(log->disk, log->file, offset, piece, size);
+        }
+    }
+    return disk_is_full(error) ? 0 : error;
+}
+
+/* The last process may have died before it synced what recovery has just read. */
+static int resume(struct appender *appender)
+{
+    struct record_writer *log = &appender->log;
+    struct disk *disk = log->disk;
+    record_writer_close(log);
+    log->file = disk->open(disk, directory_name(FILE_LOG, log->number).text, DISK_UPDATE);
+    int error = log->file < 0 ? log->file : cut_padding(appender);
+    if (error == 0) {
+        error = rewrite_unvouched(appender);
+    }
+    if (error == 0) {
+        error = disk->sync(disk, log->file);
+    }
+    if (error == 0) {
+        error = disk->sync_names(disk);
+    }
+    if (error != 0) {
+        return error;
+    }
+    log->synced = log->end;
+    appender->resumed = true;
+    /* Leftovers only take room, and the next snapshot tries again. */
+    (void)disk->remove(disk, directory_name(FILE_LOG, log->number + 1).text);
+    (void)directory_sweep(disk, &appender->manifest);
+    return 0;
+}
+
+/* After a failure, the present log is as it was. */
+static int roll(struct appender *appender, const struct task *task)
+{
+    struct record_writer *log = &appender->log;
+    struct file_header header = {
+        .identity = appender->manifest.identity,
+        .number = log->number + 1,
+        .time = clock_wall(),
+        .ceiling = appender->ceiling,
+        .base = log->synced,
+    };
+    struct record_writer next;
+    int error = directory_create_log(appender->reserve, &header, task->unsynced,
+                                     task->unsynced_count, &next);
+    if (error != 0) {
+        return error;
+    }
+    if (appender->sound) {
+        (void)cut_padding(appender); /* It is never read. */
+    }
+    appender->earlier_bytes += log->synced;
+    record_writer_close(log);
+    *log = next;
+    appender->allocated = appender->changed = appender->vouched = log->end;
+    appender->sound = true;
+    appender->named = false;
+    return 0;
+}
+
+static int write_manifest(struct appender *appender)
+{
+    struct file_header *manifest = &appender->manifest;
+    manifest->number = appender->log.number;
+    manifest->time = clock_wall();
+    manifest->ceiling = appender->ceiling;
+    manifest->durable = appender->log.synced;
+    appender->failure = directory_write_manifest(appender->reserve, manifest);
+    appender->named = appender->failure == 0;
+    return appender->failure;
+}
+
+static int establish(struct appender *appender, struct task *task)
+{
+    int error = appender->resumed ? 0 : resume(appender);
+    if (error == 0 && !appender->sound) {
+        error = roll(appender, task);
+    } else if (error == 0 && appender->named && task->roll) {
+        task->roll_error = roll(appender, task);
+    }
+    if (error == 0 && !appender->named) {
+        error = write_manifest(appender);
+    }
+    appender->failure = error;
+    return error;
+}
+
+/* ---- Room ---- */
+
+static int allocate_to(struct appender *appender, uint64_t size, enum claim_rank rank)
+{
+    struct record_writer *log = &appender->log;
+    uint64_t from = appender->allocated;
+    size = MAX(size, from);
+    int error = reserve_allocate(appender->reserve, log->file, from, size - from, rank);
+    if (error == 0) {
+        appender->allocated = size;
+    } else if (size > from) {
+        (void)log->disk->truncate(log->disk, log->file, from); /* it may have got some */
+    }
+    return error;
+}
+
+/* A sync is much cheaper over blocks that were written before: it changes no metadata. */
+static void write_padding(struct appender *appender, uint64_t offset)
+{
+    static const char ZEROS[PIECE_SIZE];
+    struct record_writer *log = &appender->log;
+    for (int error = 0; offset < appender->allocated && error == 0; offset += sizeof ZEROS) {
+        size_t size = MIN(sizeof ZEROS, appender->allocated - offset);
+        error = log->disk->write(log->disk, log->file, offset, ZEROS, size);
+    }
+}
+
+/* Seeks room for `size` more bytes and a margin, beside a whole reserve. */
+static int make_room(struct appender *appender, const struct task *task, uint64_t size)
+{
+    uint64_t step = appender->tuning->log_step;
+    uint64_t margin = step / 16;
+    uint64_t end = appender->log.end + size;
+    uint64_t from = appender->allocated;
+    uint64_t growth = task->only_removals ? 0 : size;
+    int error = reserve_fit(appender->reserve, task->reserve_bytes + growth);
+    if (error != 0 || end + margin <= from) {
+        return error;
+    }
+    if (allocate_to(appender, end + step, RANK_NONE) != 0) {
+        return allocate_to(appender, end + margin, RANK_NONE);
+    }
+    if (size <= margin) {
+        write_padding(appender, MAX(from, end));
+    }
+    return 0;
+}
+
+/* ---- Appending ---- */
+
+/* Takes back a write that failed, since some of its records may be whole. */
+static void undo(struct appender *appender, struct task *task, uint64_t start, int cause)
+{
+    appender->log.end = start;
+    int error = cut_padding(appender);
+    error = error != 0 ? abandon_log(appender, error) : sync_log(appender);
+    task->unknown = error != 0;
+    if (error == 0 && !disk_is_full(cause) && cause != -ENOMEM) {
+        (void)abandon_log(appender, cause);
+    }
+}
+
+static uint64_t ceiling_for(const struct appender *appender, const struct task *task)
+{
+    const struct changeset *last = task->sets[task->count - 1];
+    uint64_t version = entry_version(last->changes[last->count - 1].entry);
+    uint64_t step = appender->tuning->version_step;
+    if (version <= appender->ceiling) {
+        return appender->ceiling;
+    }
+    return MIN((version / step + 1) * step, ENTRY_VERSION_LIMIT);
+}
+
+static int write_group(struct appender *appender, struct task *task, uint64_t size)
+{
+    struct record_writer *log = &appender->log;
+    uint64_t start = log->end;
+    uint64_t stamp = log->synced;
+    uint64_t ceiling = ceiling_for(appender, task);
+    appender->shortage = make_room(appender, task, size);
+    if (appender->shortage != 0) {
+        int error =
+            allocate_to(appender, start + size, task->only_removals ? RANK_VITAL : RANK_ACCEPTED);
+        if (error != 0) {
+            return error;
+        }
+    }
+    if (ceiling != appender->ceiling) {
+        record_write_number(log, RECORD_MARK, ceiling);
+    }
+    for (size_t i = 0; i < task->count; i++) {
+        record_write_changes(log, task->sets[i]->changes, task->sets[i]->count);
+    }
+    int error = record_writer_flush(log);
+    if (error != 0) {
+        undo(appender, task, start, error);
+        return error;
+    }
+    if (task->sync || ceiling != appender->ceiling ||
+        log->end - log->synced > appender->tuning->unsynced_limit) {
+        error = sync_log(appender);
+        task->unknown = error != 0;
+    }
+    if (error == 0) {
+        appender->ceiling = ceiling;
+        appender->changed = log->end;
+        appender->vouched = stamp;
+    }
+    return error;
+}
+
+/* Removals get a second try: in a new file if this one may grow no more, or else with room freed,
+ * for a file system that copies on write and so cannot promise any. */
+static bool clear_way(struct appender *appender, struct task *task, uint64_t size, int error)
+{
+    if (!task->only_removals || !disk_is_full(error) || !appender->sound) {
+        return false;
+    }
+    if (error == -EFBIG) {
+        return roll(appender, task) == 0 && write_manifest(appender) == 0;
+    }
+    reserve_give_way(appender->reserve, size);
+    return true;
+}
+
+static int append_group(struct appender *appender, struct task *task)
+{
+    uint64_t size = NUMBER_RECORD_SIZE;
+    for (size_t i = 0; i < task->count; i++) {
+        size += format_record_size(task->sets[i]->changes, task->sets[i]->count);
+    }
+    int error = write_group(appender, task, size);
+    if (error != 0 && clear_way(appender, task, size, error)) {
+        error = write_group(appender, task, size);
+    }
+    if (error != 0 && appender_is_ready(appender)) {
+        appender->shortage = make_room(appender, task, 0); /* smaller writes may still fit */
+    }
+    return error;
+}
+
+/* Without a record after them, damage to the last changes would pass for a torn tail. */
+static void vouch(struct appender *appender, struct task *task)
+{
+    struct record_writer *log = &appender->log;
+    uint64_t start = log->end;
+    if (allocate_to(appender, start + NUMBER_RECORD_SIZE, RANK_VITAL) != 0) {
+        return;
+    }
+    record_write_number(log, RECORD_MARK, appender->ceiling);
+    int error = record_writer_flush(log);
+    if (error != 0) {
+        undo(appender, task, start, error);
+    } else {
+        appender->vouched = log->synced;
+    }
+}
+
+static void tend(struct appender *appender, struct task *task)
+{
+    if (task->sync && !appender_is_synced(appender) && sync_log(appender) != 0) {
+        return;
+    }
+    if (!task->last) {
+        appender->shortage = make_room(appender, task, 0);
+    }
+    if (appender_is_synced(appender) && appender->vouched < appender->changed) {
+        vouch(appender, task);
+    }
+    if (task->last && appender->sound && appender->log.synced < appender->allocated) {
+        (void)cut_padding(appender); /* or else recovery drops it */
+        (void)sync_log(appender);
+    }
+}
+
+/* The snapshot may hold any change that is committed by now, so all of those must be durable. */
+static void publish(struct appender *appender, uint64_t snapshot)
+{
+    if (appender_is_synced(appender) || sync_log(appender) == 0) {
+        appender->manifest.base = snapshot;
+        (void)write_manifest(appender);
+    }
+}
+
+void appender_run(struct appender *appender, struct task *task)
+{
+    task->error = establish(appender, task);
+    if (task->error == 0 && task->publish > appender->manifest.base) {
+        publish(appender, task->publish);
+        task->error = appender->failure;
+    }
+    if (task->error != 0) {
+        return;
+    }
+    if (task->count > 0) {
+        task->error = append_group(appender, task);
+    } else {
+        tend(appender, task);
+    }
+}

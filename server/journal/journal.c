@@ -1,0 +1,461 @@
+/* The loop's side of the journal: it loads, forms groups, and settles them.
+ *
+ *     submit -> waiting -> one task on the thread pool (appender.h) -> commit or abort
+ *                                   `-> compactor.h, with work of its own on the pool
+ *
+ * A task leaves from an idle handle, so all that one turn of the loop submits shares a group, and
+ * so does all that arrives while the last group is being synced. The task reads the change sets
+ * where they lie; the loop copies nothing. */
+#include "journal_on_disk.h"
+
+#include "clock.h"
+#include "compactor.h"
+#include "units.h"
+
+enum {
+    TICKS_A_SECOND = 4,
+    LOAD_SLICE_NANOSECONDS = 10 * 1000 * 1000,
+    PROGRESS_NANOSECONDS = 2000 * 1000 * 1000
+};
+
+enum phase {
+    PHASE_LOADING,
+    PHASE_RESUMING, /* the first task makes what was loaded durable */
+    PHASE_SERVING,
+    PHASE_STOPPED
+};
+
+struct group {
+    struct buffer sets; /* pointers */
+    size_t changes;
+    bool has_puts;
+};
+
+struct journal {
+    struct journal_setup setup;
+    struct store *store;
+    enum phase phase;
+    uv_idle_t turn;
+    uv_timer_t timer;
+    unsigned ticks;
+
+    struct recovery recovery;
+    uint64_t identity;
+    uint64_t load_start;
+    uint64_t progress_time;
+
+    struct group waiting;
+    struct group writing;
+    struct change_list unsynced; /* under everysec, for a new log if the sync fails */
+    bool task_due;               /* even with no group */
+    bool sync_due;
+    bool busy; /* until the task is back, it owns the next two members and `writing` */
+    struct task task;
+    struct appender appender;
+    uv_work_t work;
+
+    enum store_status refusal;         /* of ordinary writes, or STORE_OK */
+    enum store_status removal_refusal; /* of removals */
+    struct reserve reserve;
+    struct compactor compactor;
+    struct journal_stats stats;
+
+    bool closing;
+    bool lost_writes;
+    journal_done_fn *done; /* of opening, and then of closing */
+    void *context;
+};
+
+static void take_turn(uv_idle_t *turn);
+
+static void wake(struct journal *journal)
+{
+    (void)uv_idle_start(&journal->turn, take_turn); /* fails only without a callback */
+}
+
+/* ---- Taking writes ---- */
+
+static enum store_status refuse(void *context, const struct changeset *set)
+{
+    (void)context;
+    (void)set;
+    return STORE_UNAVAILABLE;
+}
+
+static enum store_status submit(void *context, const struct changeset *set)
+{
+    struct journal *journal = context;
+    bool has_puts = false;
+    for (size_t i = 0; i < set->count && !has_puts; i++) {
+        has_puts = set->changes[i].kind == CHANGE_PUT;
+    }
+    enum store_status refusal = has_puts ? journal->refusal : journal->removal_refusal;
+    if (refusal != STORE_OK) {
+        return refusal;
+    }
+    struct group *group = &journal->waiting;
+    buffer_append(&group->sets, &set, sizeof(const struct changeset *));
+    if (group->sets.failed) {
+        group->sets.failed = false;
+        return STORE_NO_MEMORY;
+    }
+    group->changes += set->count;
+    group->has_puts |= has_puts;
+    if (!journal->busy) {
+        wake(journal);
+    }
+    return STORE_PENDING;
+}
+
+static void clear_group(struct group *group)
+{
+    buffer_clear(&group->sets);
+    group->changes = 0;
+    group->has_puts = false;
+}
+
+static enum store_status status_of(int error)
+{
+    if (error == 0) {
+        return STORE_OK;
+    }
+    if (error == -ENOMEM) {
+        return STORE_NO_MEMORY;
+    }
+    return disk_is_full(error) ? STORE_DISK_FULL : STORE_UNAVAILABLE;
+}
+
+static void update_refusals(struct journal *journal)
+{
+    const struct appender *appender = &journal->appender;
+    const char *path = journal->setup.disk->path;
+    int failure = appender_is_ready(appender) ? 0 : appender->failure;
+    int error = failure != 0 ? failure : appender->shortage;
+    enum store_status refusal = status_of(error);
+    bool changed = refusal != journal->refusal;
+    journal->refusal = refusal;
+    journal->removal_refusal = status_of(failure);
+    journal->stats.refusing_writes = refusal != STORE_OK;
+    if (changed && refusal == STORE_OK) {
+        journal->setup.report(LOG_INFO, "writes to %s have resumed", path);
+    } else if (changed && refusal == STORE_DISK_FULL) {
+        journal->setup.report(
+            LOG_ERROR,
+            "no room in %s: %s; writes are refused until you free some or delete keys (beside the "
+            "data, %s must be kept in reserve for the next snapshot)",
+            path, strerror(-error),
+            units_size(journal->task.reserve_bytes + journal->reserve.base).text);
+    } else if (changed) {
+        journal->setup.report(LOG_ERROR,
+                              "cannot write to %s: %s; writes are refused until a new log is "
+                              "established, so check the disk if this lasts",
+                              path, strerror(-error));
+    }
+}
+
+/* ---- Tasks ---- */
+
+static void remember_unsynced(struct journal *journal)
+{
+    const struct task *task = &journal->task;
+    if (appender_is_synced(&journal->appender)) {
+        change_list_clear(&journal->unsynced);
+        return;
+    }
+    for (size_t i = 0; i < task->count && task->error == 0; i++) {
+        for (size_t j = 0; j < task->sets[i]->count; j++) {
+            const struct change *change = &task->sets[i]->changes[j];
+            (void)change_list_add(&journal->unsynced, change->kind, change->entry); /* reserved */
+        }
+    }
+}
+
+static void settle_group(struct journal *journal)
+{
+    const struct task *task = &journal->task;
+    if (task->count > 0 && task->error == 0) {
+        histogram_observe(&journal->stats.group_size, task->count, 1);
+        store_commit(journal->store, task->count);
+    } else if (task->count > 0) {
+        clear_group(&journal->waiting);
+        store_abort(journal->store, task->unknown ? task->count : 0, status_of(task->error));
+    }
+    clear_group(&journal->writing);
+}
+
+static void tick(uv_timer_t *timer)
+{
+    struct journal *journal = timer->data;
+    bool second = ++journal->ticks % TICKS_A_SECOND == 0;
+    journal->sync_due |= second;
+    journal->task_due |= journal->refusal != STORE_OK;
+    wake(journal);
+}
+
+static void end_loading(struct journal *journal, bool ok)
+{
+    journal->phase = ok ? PHASE_SERVING : PHASE_STOPPED;
+    if (journal->closing) {
+        return;
+    }
+    if (ok) {
+        uint64_t period = journal->setup.tuning->tick_milliseconds;
+        (void)uv_timer_start(&journal->timer, tick, period, period); /* as uv_idle_start() */
+        store_resume(journal->store, journal->appender.ceiling);
+        store_attach_journal(journal->store, submit, journal);
+        journal->setup.report(LOG_INFO, "loaded %zu keys from %s in %.2f s",
+                              store_stats(journal->store).keys, journal->setup.disk->path,
+                              (double)(clock_steady() - journal->load_start) / 1e9);
+    }
+    journal->done(journal->context, ok);
+}
+
+static void run_task(uv_work_t *work)
+{
+    struct journal *journal = work->data;
+    appender_run(&journal->appender, &journal->task);
+}
+
+static void after_task(uv_work_t *work, int status)
+{
+    (void)status; /* Work is never cancelled. */
+    struct journal *journal = work->data;
+    struct appender *appender = &journal->appender;
+    const struct task *task = &journal->task;
+    journal->busy = false;
+    wake(journal);
+    if (journal->phase == PHASE_RESUMING && task->error != 0 && !disk_is_full(task->error)) {
+        journal->setup.report(LOG_ERROR, "cannot write to the data directory %s: %s",
+                              journal->setup.disk->path, strerror(-task->error));
+        end_loading(journal, false);
+        return;
+    }
+    /* A log that has just failed is replaced at once, and after that at each tick. */
+    journal->task_due |= !appender_is_ready(appender) && journal->removal_refusal == STORE_OK;
+    update_refusals(journal);
+    remember_unsynced(journal);
+    settle_group(journal);
+    compactor_follow(&journal->compactor, appender, task);
+    journal->stats.log_bytes = appender->earlier_bytes + appender->log.end;
+    journal->stats.sync_failures = appender->sync_failures;
+    journal->stats.sync_nanoseconds = appender->sync_nanoseconds;
+    if (journal->phase == PHASE_RESUMING) {
+        end_loading(journal, true);
+    } else if (task->last && (appender_is_synced(appender) || !journal->lost_writes)) {
+        /* If writes are at stake, the task gets one more try, in a new log. */
+        journal->lost_writes = change_list_count(&journal->unsynced) > 0;
+        journal->phase = journal->lost_writes ? PHASE_SERVING : PHASE_STOPPED;
+    } else if (task->last) {
+        journal->setup.report(LOG_ERROR, "the last second's writes to %s may be lost",
+                              journal->setup.disk->path);
+        journal->phase = PHASE_STOPPED;
+    }
+}
+
+static void start_task(struct journal *journal, bool roll, bool last)
+{
+    struct group group = journal->waiting;
+    journal->waiting = journal->writing;
+    journal->writing = group;
+    bool sync = !journal->setup.everysec || journal->sync_due || last ||
+                !change_list_reserve(&journal->unsynced, group.changes);
+    journal->task = (struct task){
+        .sets = (const struct changeset *const *)group.sets.data,
+        .count = group.sets.size / sizeof(const struct changeset *),
+        .only_removals = !group.has_puts,
+        .unsynced = change_list_items(&journal->unsynced),
+        .unsynced_count = change_list_count(&journal->unsynced),
+        .reserve_bytes = compactor_room_needed(&journal->compactor),
+        .publish = compactor_unpublished(&journal->compactor),
+        .sync = sync,
+        .roll = roll,
+        .last = last,
+    };
+    journal->task_due = false;
+    journal->sync_due = false;
+    journal->busy = true;
+    /* This fails only for want of a function to run. */
+    (void)uv_queue_work(journal->turn.loop, &journal->work, run_task, after_task);
+}
+
+static void serve(struct journal *journal)
+{
+    const struct appender *appender = &journal->appender;
+    bool roll = appender_is_ready(appender) &&
+                compactor_is_due(&journal->compactor, journal->refusal == STORE_DISK_FULL);
+    journal->sync_due &= appender->vouched < appender->changed;
+    if (journal->waiting.changes > 0 || roll) {
+        start_task(journal, roll, false);
+    } else if (journal->closing) {
+        if (!compactor_is_working(&journal->compactor)) {
+            start_task(journal, false, true);
+        }
+    } else if (journal->task_due || journal->sync_due) {
+        start_task(journal, false, false);
+    }
+}
+
+static void compactor_needs_log(struct compactor *compactor)
+{
+    struct journal *journal = CONTAINER_OF(compactor, struct journal, compactor);
+    journal->task_due = true;
+    wake(journal);
+}
+
+/* ---- Loading ---- */
+
+static void report_progress(struct journal *journal, uint64_t now)
+{
+    const struct recovery *recovery = &journal->recovery;
+    if (now - journal->progress_time >= PROGRESS_NANOSECONDS) {
+        journal->progress_time = now;
+        journal->setup.report(
+            LOG_INFO, "loading %s: %.0f%% of %s, %zu keys so far", journal->setup.disk->path,
+            100 * (double)recovery_bytes_done(recovery) / (double)recovery->total_bytes,
+            units_size(recovery->total_bytes).text, store_stats(journal->store).keys);
+    }
+}
+
+static void load(struct journal *journal)
+{
+    struct recovery *recovery = &journal->recovery;
+    uint64_t start = clock_steady();
+    while (recovery_step(recovery)) {
+        uint64_t now = clock_steady();
+        if (now - start >= LOAD_SLICE_NANOSECONDS) {
+            report_progress(journal, now);
+            wake(journal);
+            return;
+        }
+    }
+    recovery_end(recovery);
+    if (!recovery_is_clean(recovery)) {
+        if (!recovery->survey.blocked) {
+            journal->setup.report(
+                LOG_ERROR,
+                "nothing was changed; `walkkv-server --data-dir %s --check-data` lists all the "
+                "damage; then restore a backup, or run it with --repair to salvage the rest",
+                journal->setup.disk->path);
+        }
+        end_loading(journal, false);
+        return;
+    }
+    journal->stats.snapshot_bytes = recovery->snapshot_bytes;
+    journal->stats.last_snapshot_time = recovery->survey.snapshot_time;
+    appender_init(&journal->appender, &journal->reserve, journal->setup.tuning, recovery,
+                  journal->identity);
+    journal->phase = PHASE_RESUMING;
+    start_task(journal, false, false);
+}
+
+/* ---- Opening and closing ---- */
+
+static void free_journal(uv_handle_t *turn)
+{
+    struct journal *journal = turn->data;
+    journal_done_fn *closed = journal->done;
+    void *context = journal->context;
+    bool ok = !journal->lost_writes;
+    recovery_end(&journal->recovery);
+    appender_close(&journal->appender);
+    reserve_close(&journal->reserve);
+    change_list_free(&journal->unsynced);
+    buffer_free(&journal->waiting.sets);
+    buffer_free(&journal->writing.sets);
+    journal->setup.disk->release(journal->setup.disk);
+    free(journal);
+    closed(context, ok);
+}
+
+static void close_turn(uv_handle_t *timer)
+{
+    struct journal *journal = timer->data;
+    uv_close((uv_handle_t *)&journal->turn, free_journal);
+}
+
+static void take_turn(uv_idle_t *turn)
+{
+    struct journal *journal = turn->data;
+    (void)uv_idle_stop(turn); /* cannot fail */
+    if (journal->busy) {
+        return;
+    }
+    if (journal->phase == PHASE_SERVING) {
+        serve(journal);
+    } else if (journal->phase == PHASE_LOADING && !journal->closing) {
+        load(journal);
+    } else if (journal->closing && !compactor_is_working(&journal->compactor)) {
+        uv_close((uv_handle_t *)&journal->timer, close_turn);
+    }
+}
+
+void journal_close(struct journal *journal, journal_done_fn *closed, void *context)
+{
+    journal->closing = true;
+    journal->done = closed;
+    journal->context = context;
+    store_attach_journal(journal->store, refuse, NULL);
+    compactor_stop(&journal->compactor);
+    (void)uv_timer_stop(&journal->timer); /* cannot fail */
+    wake(journal);
+}
+
+struct journal *journal_open_on(uv_loop_t *loop, struct store *store,
+                                const struct journal_setup *setup, journal_done_fn *loaded,
+                                void *context)
+{
+    uint64_t identity = 0;
+    int error = uv_random(NULL, NULL, &identity, sizeof identity, 0, NULL);
+    struct journal *journal = error == 0 ? malloc(sizeof *journal) : NULL;
+    if (journal == NULL) {
+        setup->report(LOG_ERROR, "cannot open %s: %s", setup->disk->path,
+                      uv_strerror(error != 0 ? error : UV_ENOMEM));
+        setup->disk->release(setup->disk);
+        return NULL;
+    }
+    uint64_t now = clock_steady();
+    *journal = (struct journal){
+        .setup = *setup,
+        .store = store,
+        .identity = identity | 1, /* 0 stands for none */
+        .load_start = now,
+        .progress_time = now,
+        .appender = {.log = {.file = -1}},
+        .compactor = {.loop = loop,
+                      .store = store,
+                      .reserve = &journal->reserve,
+                      .tuning = setup->tuning,
+                      .report = setup->report,
+                      .stats = &journal->stats,
+                      .needs_log = compactor_needs_log},
+        .stats = {.sync_nanoseconds = {.bounds = HISTOGRAM_NANOSECONDS},
+                  .group_size = {.bounds = HISTOGRAM_POWERS_OF_TWO}},
+        .done = loaded,
+        .context = context,
+    };
+    (void)uv_idle_init(loop, &journal->turn); /* neither can fail */
+    (void)uv_timer_init(loop, &journal->timer);
+    journal->turn.data = journal->timer.data = journal->work.data = journal;
+    reserve_init(&journal->reserve, setup->disk, setup->tuning->reserve_bytes);
+    recovery_begin(&journal->recovery, setup->disk, store, setup->report, false);
+    wake(journal);
+    return journal;
+}
+
+struct journal *journal_open(uv_loop_t *loop, struct store *store,
+                             const struct journal_options *options, journal_done_fn *loaded,
+                             void *context)
+{
+    struct journal_setup setup = {
+        .disk = disk_open(options->directory, DISK_TO_SERVE, log_message),
+        .tuning = &DEFAULT_TUNING,
+        .report = log_message,
+        .everysec = options->everysec,
+    };
+    return setup.disk != NULL ? journal_open_on(loop, store, &setup, loaded, context) : NULL;
+}
+
+const struct journal_stats *journal_stats(struct journal *journal)
+{
+    return &journal->stats;
+}

@@ -1,0 +1,56 @@
+/* Replays a data directory into a store, in steps. Changes nothing on disk.
+ *
+ * A bad record in the newest log is a torn tail unless something shows that it had been synced: a
+ * later record's stamp, or the manifest. Unsynced pages land in any order, so a sound record after
+ * a bad one shows nothing by itself. A bad record anywhere else is damage. */
+#ifndef RECOVERY_H
+#define RECOVERY_H
+
+#include "record_reader.h"
+#include "store.h"
+#include "survey.h"
+
+/* Where the newest log stands, in bytes from its start. */
+struct log_tail {
+    uint64_t end;     /* of its last whole record */
+    uint64_t changed; /* the end of its last change set */
+    uint64_t vouched; /* what its own records show to have been synced */
+};
+
+struct recovery {
+    struct survey survey; /* holds the outcome */
+    struct store *store;
+
+    uint64_t total_bytes;
+    uint64_t snapshot_bytes;
+    uint64_t log_bytes;
+    uint64_t changes;
+    struct log_tail tail;
+
+    size_t next_part;
+    const struct part *part; /* NULL between files */
+    struct record_reader reader;
+    uint64_t offset;      /* of the next change, or else the next record */
+    uint64_t changes_end; /* of the record that is being applied */
+    size_t earlier_faults;
+    bool snapshot_ended;
+};
+
+/* With no store, it only verifies. With `salvage`, it goes on past damage. */
+void recovery_begin(struct recovery *recovery, struct disk *disk, struct store *store,
+                    report_fn *report, bool salvage);
+
+/* Replays a few hundred KiB, and returns whether there is more to do. */
+bool recovery_step(struct recovery *recovery);
+
+uint64_t recovery_bytes_done(const struct recovery *recovery);
+
+static inline bool recovery_is_clean(const struct recovery *recovery)
+{
+    return recovery->survey.faults == 0 && !recovery->survey.blocked;
+}
+
+/* At any time. The figures stay readable. */
+void recovery_end(struct recovery *recovery);
+
+#endif
