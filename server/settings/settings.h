@@ -31,11 +31,12 @@ enum settings_action {
  * is filled in, including those that depend on the machine. */
 struct settings {
     enum settings_action action;
+    char *config;
 
     struct endpoint *endpoints;
     size_t endpoint_count;
 
-    char *data_dir;
+    char *data_dir; /* NULL when in memory */
     bool in_memory;
     bool fsync_everysec;
 
@@ -54,14 +55,14 @@ struct settings {
     uint64_t idle_timeout;
     uint64_t request_timeout;
 
-    char *token; /* these two come from variables only */
+    char *token; /* these two come from variables only, and never together with their files */
     char *read_token;
     char *token_file;
     char *read_token_file;
     bool no_auth;
     char *tls_cert;
     char *tls_key;
-    struct text_list cors_origins;
+    struct text_list cors_origins; /* "*", or as browsers write them: lower case, no final slash */
 
     enum log_level log_level;
     enum log_format log_format;
@@ -74,7 +75,8 @@ enum settings_result {
     SETTINGS_INVALID   /* the reason was printed on standard error */
 };
 
-/* Whatever the result, the caller passes `settings` to settings_free(). */
+/* Once loaded, configures the log and warns there of unknown variables. Whatever the result, the
+ * caller passes `settings` to settings_free(). */
 enum settings_result settings_load(struct settings *settings, int argc, char **argv,
                                    char **environment);
 

@@ -1,0 +1,293 @@
+/* Checks text against RFC 8259. Each scan_ function takes the place where its part starts and
+ * returns the place after it, or NULL once it has filled in the error. */
+#include "json.h"
+
+#include "json_skip.h"
+#include "plain_run.h"
+#include "utf8.h"
+
+#include <ctype.h>
+
+enum {
+    DEEPEST = JSON_DEPTH_LIMIT + JSON_ENVELOPE_DEPTH
+};
+
+struct scanner {
+    const char *start;
+    const char *end;
+    struct json_error *error;
+};
+
+__attribute__((cold)) static const char *fail(const struct scanner *scanner, const char *at,
+                                              enum json_fault fault, const char *reason)
+{
+    *scanner->error = (struct json_error){fault, (size_t)(at - scanner->start), reason};
+    return NULL;
+}
+
+static size_t character_size(const struct scanner *scanner, const char *at)
+{
+    return utf8_character_size((struct span){at, (size_t)(scanner->end - at)});
+}
+
+/* The grammar has no place for what is at `at`. A wrong encoding is the likelier cause of some
+ * bytes than `reason` is. */
+__attribute__((cold)) static const char *unexpected(const struct scanner *scanner, const char *at,
+                                                    const char *reason)
+{
+    if (at == scanner->end) {
+        return fail(scanner, at, JSON_TRUNCATED, reason);
+    }
+    if (*at == '\0') {
+        return fail(scanner, at, JSON_SYNTAX,
+                    "found a NUL byte, as in binary data or UTF-16 with no byte-order mark");
+    }
+    if (character_size(scanner, at) == 0) {
+        return fail(scanner, at, JSON_NOT_UTF8, "found a byte that is not UTF-8");
+    }
+    return fail(scanner, at, JSON_SYNTAX, reason);
+}
+
+static inline bool is_at(const struct scanner *scanner, const char *at, char byte)
+{
+    return at < scanner->end && *at == byte;
+}
+
+static inline bool is_digit_at(const struct scanner *scanner, const char *at)
+{
+    return at < scanner->end && *at >= '0' && *at <= '9';
+}
+
+/* Whether the text ends inside a character that more bytes could complete. */
+static bool is_cut_character(const struct scanner *scanner, const char *at)
+{
+    char whole[4] = {0, *at == '\xe0' || *at == '\xf0' ? '\xa0' : '\x80', '\x80', '\x80'};
+    size_t size = (size_t)(scanner->end - at);
+    if (size >= sizeof whole) {
+        return false;
+    }
+    memcpy(whole, at, size);
+    return utf8_character_size((struct span){whole, sizeof whole}) > size;
+}
+
+static const char *scan_beyond_ascii(const struct scanner *scanner, const char *at)
+{
+    do {
+        size_t size = character_size(scanner, at);
+        if (size == 0) {
+            return unexpected(scanner, is_cut_character(scanner, at) ? scanner->end : at,
+                              "expected the rest of a UTF-8 character");
+        }
+        at += size;
+    } while (at < scanner->end && (unsigned char)*at >= 0x80);
+    return at;
+}
+
+static const char *scan_escape(const struct scanner *scanner, const char *at)
+{
+    at++;
+    switch (at < scanner->end ? *at : '\0') {
+    case '"':
+    case '\\':
+    case '/':
+    case 'b':
+    case 'f':
+    case 'n':
+    case 'r':
+    case 't':
+        return at + 1;
+    case 'u':
+        for (int digit = 1; digit <= 4; digit++) {
+            if (at + digit == scanner->end || !isxdigit((unsigned char)at[digit])) {
+                return unexpected(scanner, at + digit, "expected four hex digits after \\u");
+            }
+        }
+        return at + 5;
+    default:
+        return unexpected(scanner, at, "expected an escape; a backslash itself is written \\\\");
+    }
+}
+
+/* From the first byte of a string that is not plain. */
+static const char *scan_string_rest(const struct scanner *scanner, const char *at)
+{
+    while (!is_at(scanner, at, '"')) {
+        if (at == scanner->end) {
+            return unexpected(scanner, at, "expected '\"' to close the string");
+        }
+        if ((unsigned char)*at < 0x20) {
+            return unexpected(scanner, at,
+                              "a line break or control character in a string must be escaped");
+        }
+        at = *at == '\\' ? scan_escape(scanner, at) : scan_beyond_ascii(scanner, at);
+        if (at == NULL) {
+            return NULL;
+        }
+        at = plain_run_end(at, scanner->end);
+    }
+    return at + 1;
+}
+
+static inline const char *scan_string(const struct scanner *scanner, const char *at)
+{
+    at = plain_run_end(at + 1, scanner->end);
+    return is_at(scanner, at, '"') ? at + 1 : scan_string_rest(scanner, at);
+}
+
+static inline const char *scan_digits(const struct scanner *scanner, const char *at)
+{
+    if (!is_digit_at(scanner, at)) {
+        return unexpected(scanner, at, "expected a digit");
+    }
+    do {
+        at++;
+    } while (is_digit_at(scanner, at));
+    return at;
+}
+
+static inline const char *scan_number(const struct scanner *scanner, const char *at)
+{
+    at += *at == '-';
+    if (is_at(scanner, at, '0') && is_digit_at(scanner, at + 1)) {
+        return unexpected(scanner, at + 1, "a number cannot have a leading zero");
+    }
+    at = scan_digits(scanner, at);
+    if (at != NULL && is_at(scanner, at, '.')) {
+        at = scan_digits(scanner, at + 1);
+    }
+    if (at != NULL && (is_at(scanner, at, 'e') || is_at(scanner, at, 'E'))) {
+        at++;
+        at = scan_digits(scanner, at + (is_at(scanner, at, '+') || is_at(scanner, at, '-')));
+    }
+    return at;
+}
+
+static inline const char *scan_word(const struct scanner *scanner, const char *at, struct span word)
+{
+    struct span rest = {at, (size_t)(scanner->end - at)};
+    if (span_starts_with(rest, word)) {
+        return at + word.size;
+    }
+    return unexpected(scanner, span_starts_with(word, rest) ? scanner->end : at,
+                      "expected a value");
+}
+
+static inline const char *scan_scalar(const struct scanner *scanner, const char *at)
+{
+    if (is_at(scanner, at, '"')) {
+        return scan_string(scanner, at);
+    }
+    if (is_digit_at(scanner, at) || is_at(scanner, at, '-')) {
+        return scan_number(scanner, at);
+    }
+    if (is_at(scanner, at, 't')) {
+        return scan_word(scanner, at, SPAN("true"));
+    }
+    if (is_at(scanner, at, 'f')) {
+        return scan_word(scanner, at, SPAN("false"));
+    }
+    return scan_word(scanner, at, SPAN("null"));
+}
+
+/* A member's name and colon, up to its value. */
+static inline const char *scan_name(const struct scanner *scanner, const char *at)
+{
+    if (!is_at(scanner, at, '"')) {
+        return unexpected(scanner, at, "expected a member's name in double quotes");
+    }
+    at = scan_string(scanner, at);
+    if (at == NULL) {
+        return NULL;
+    }
+    at = json_skip_space(at, scanner->end);
+    if (!is_at(scanner, at, ':')) {
+        return unexpected(scanner, at, "expected ':' after the member's name");
+    }
+    return json_skip_space(at + 1, scanner->end);
+}
+
+/* What follows a value: the brackets that it closes and then, unless none is left open, a comma. */
+static inline const char *scan_closers(const struct scanner *scanner, const char *at,
+                                       const char *closers, unsigned *depth)
+{
+    for (; *depth > 0; --*depth, at++) {
+        at = json_skip_space(at, scanner->end);
+        if (is_at(scanner, at, ',')) {
+            return json_skip_space(at + 1, scanner->end);
+        }
+        if (!is_at(scanner, at, closers[*depth])) {
+            return unexpected(scanner, at,
+                              closers[*depth] == '}' ? "expected ',' or '}' after the member"
+                                                     : "expected ',' or ']' after the element");
+        }
+    }
+    return at;
+}
+
+static const char *scan_value(const struct scanner *scanner, const char *at, unsigned depth_limit)
+{
+    char closers[DEEPEST + 1]; /* the bracket that closes each depth, from 1 */
+    unsigned depth = 0;
+    closers[0] = '\0';
+    do {
+        if (closers[depth] == '}' && (at = scan_name(scanner, at)) == NULL) {
+            return NULL;
+        }
+        if (is_at(scanner, at, '{') || is_at(scanner, at, '[')) {
+            if (depth == depth_limit || depth == DEEPEST) {
+                return fail(scanner, at, JSON_TOO_DEEP, "arrays and objects nest too deeply");
+            }
+            closers[++depth] = *at == '{' ? '}' : ']';
+            at = json_skip_space(at + 1, scanner->end);
+            if (!is_at(scanner, at, closers[depth])) {
+                continue;
+            }
+        } else if ((at = scan_scalar(scanner, at)) == NULL) {
+            return NULL;
+        }
+        at = scan_closers(scanner, at, closers, &depth);
+    } while (at != NULL && depth > 0);
+    return at;
+}
+
+static struct scanner scanner_of(struct span text, struct json_error *error)
+{
+    const char *start = text.data != NULL ? text.data : "";
+    return (struct scanner){start, start + text.size, error};
+}
+
+struct span json_first_value(struct span text, unsigned depth_limit, struct json_error *error)
+{
+    const struct scanner scanner = scanner_of(text, error);
+    const char *first = json_skip_space(scanner.start, scanner.end);
+    const char *after = scan_value(&scanner, first, depth_limit);
+    return after != NULL ? (struct span){first, (size_t)(after - first)} : SPAN_ABSENT;
+}
+
+bool json_validate(struct span text, unsigned depth_limit, struct json_error *error)
+{
+    struct span value = json_first_value(text, depth_limit, error);
+    if (value.data == NULL) {
+        return false;
+    }
+    const struct scanner scanner = scanner_of(text, error);
+    const char *after = json_skip_space(value.data + value.size, scanner.end);
+    if (after != scanner.end) {
+        unexpected(&scanner, after, "expected nothing more after the value");
+        return false;
+    }
+    return true;
+}
+
+struct json_position json_locate(struct span text, size_t offset)
+{
+    struct json_position position = {1, 1};
+    for (size_t i = 0; i < offset && i < text.size; i++) {
+        if (text.data[i] == '\n') {
+            position = (struct json_position){position.line + 1, 1};
+        } else if (((unsigned char)text.data[i] & 0xc0) != 0x80) {
+            position.column++;
+        }
+    }
+    return position;
+}
