@@ -1,0 +1,39 @@
+/* wf_map: a directory of small tables, and a census of them.
+ *
+ * A table doubles until it has TABLE_CELLS, and from then on splits by the next hash bit. Buddies
+ * merge when they would together fill half a table. An operation takes at most one such step.
+ * Each step builds its new tables beside the old, so one that fails has changed nothing.
+ *
+ * Keys whose hashes agree in too many top bits cannot be parted by a directory of any sensible
+ * size. Their table doubles beyond TABLE_CELLS instead, and splits once that becomes possible. */
+#ifndef WF_MAP_H
+#define WF_MAP_H
+
+#include "census.h"
+#include "directory.h"
+
+enum {
+    SMALLEST_CELLS = 64,
+    TABLE_CELLS = 4096 /* sets the longest pause; see docs/library.md */
+};
+
+struct wf_map {
+    struct directory directory;
+    struct scheme scheme;
+    struct census census;
+    uint64_t load_ceiling; /* max_load in units of 2^-32 */
+};
+
+/* The most keys that a table of `cells` may hold. */
+static inline uint32_t map_capacity(const struct wf_map *map, uint32_t cells)
+{
+    return (uint32_t)(cells * map->load_ceiling >> 32);
+}
+
+/* Leaves the table of `hash` able to take a key. */
+int wf__map_make_room(struct wf_map *map, uint64_t hash);
+
+/* Merges, shrinks or cleans the table of `hash` after a delete, if it is due and memory allows. */
+void wf__map_tidy(struct wf_map *map, uint64_t hash);
+
+#endif

@@ -1,0 +1,147 @@
+/* When and how a map's tables grow, split, merge, shrink and shed their tombstones. */
+#include "map.h"
+#include "rebuild.h"
+
+enum {
+    KEYS_PER_SLOT = 16, /* the directory doubles only while it has fewer slots than this allows */
+    DEEPEST = 32
+};
+
+/* The size at which `keys` leave a quarter of the capacity to grow into, if there is one. */
+static uint32_t cells_for(const struct wf_map *map, uint32_t keys)
+{
+    uint32_t cells = SMALLEST_CELLS;
+    while (cells < WF_MAX_CELLS &&
+           map_capacity(map, cells) - map_capacity(map, cells) / 4 <= keys) {
+        cells *= 2;
+    }
+    return cells;
+}
+
+static void retire(struct wf_map *map, struct table *table)
+{
+    wf__census_subtract(&map->census, table);
+    wf__table_destroy(&map->scheme, table);
+}
+
+/* Replaces the table of `hash`, and its `buddy` unless that is NULL, with one of `cells`. */
+static int replace(struct wf_map *map, uint64_t hash, struct table *buddy, uint32_t cells)
+{
+    struct slot old = *directory_slot(&map->directory, hash);
+    struct table *table = wf__rebuild(&map->scheme, cells, old.table, buddy);
+    if (table == NULL || wf__census_add(&map->scheme, &map->census, table) != 0) {
+        wf__table_destroy(&map->scheme, table);
+        return WF_ENOMEM;
+    }
+    wf__directory_assign(&map->directory, hash, old.depth - (buddy != NULL), table);
+    retire(map, old.table);
+    if (buddy != NULL) {
+        retire(map, buddy);
+    }
+    wf__directory_trim(&map->scheme, &map->directory);
+    wf__census_trim(&map->scheme, &map->census);
+    return 0;
+}
+
+/* Builds the tables for the keys without and with `bit`. The caller frees them, even on error. */
+static int build_halves(struct wf_map *map, const struct table *table, uint64_t bit,
+                        struct table *halves[2])
+{
+    struct harvest harvest;
+    if (wf__harvest(&map->scheme, &harvest, table, NULL) != 0) {
+        return WF_ENOMEM;
+    }
+    uint32_t high_keys = 0;
+    for (uint32_t i = 0; i < harvest.count; i++) {
+        high_keys += (harvest.items[i].hash & bit) != 0;
+    }
+    halves[0] = wf__table_create(&map->scheme, cells_for(map, harvest.count - high_keys));
+    halves[1] = wf__table_create(&map->scheme, cells_for(map, high_keys));
+    bool built = halves[0] != NULL && halves[1] != NULL;
+    if (built) {
+        wf__harvest_plant(&map->scheme, &harvest, bit, halves[0], halves[1]);
+    }
+    wf__harvest_release(&map->scheme, &harvest);
+    return built ? 0 : WF_ENOMEM;
+}
+
+static int count_halves(struct wf_map *map, struct table *halves[2])
+{
+    if (wf__census_add(&map->scheme, &map->census, halves[0]) != 0) {
+        return WF_ENOMEM;
+    }
+    if (wf__census_add(&map->scheme, &map->census, halves[1]) != 0) {
+        wf__census_subtract(&map->census, halves[0]);
+        return WF_ENOMEM;
+    }
+    return 0;
+}
+
+static int split(struct wf_map *map, uint64_t hash)
+{
+    struct directory *directory = &map->directory;
+    struct slot old = *directory_slot(directory, hash);
+    if (old.depth == directory->depth && wf__directory_double(&map->scheme, directory) != 0) {
+        return WF_ENOMEM;
+    }
+    uint64_t bit = range_mask(old.depth + 1) + 1;
+    struct table *halves[2] = {NULL, NULL};
+    if (build_halves(map, old.table, bit, halves) != 0 || count_halves(map, halves) != 0) {
+        wf__table_destroy(&map->scheme, halves[0]);
+        wf__table_destroy(&map->scheme, halves[1]);
+        return WF_ENOMEM;
+    }
+    wf__directory_assign(directory, hash & ~bit, old.depth + 1, halves[0]);
+    wf__directory_assign(directory, hash | bit, old.depth + 1, halves[1]);
+    retire(map, old.table);
+    return 0;
+}
+
+static bool may_split(const struct wf_map *map, const struct slot *slot)
+{
+    const struct directory *directory = &map->directory;
+    return slot->depth < directory->depth ||
+           (slot->depth < DEEPEST && directory_size(directory) < map->census.keys / KEYS_PER_SLOT);
+}
+
+int wf__map_make_room(struct wf_map *map, uint64_t hash)
+{
+    const struct slot *slot = directory_slot(&map->directory, hash);
+    bool full = slot->table->keys >= map_capacity(map, slot->cells);
+    if (full && slot->cells == WF_MAX_CELLS) {
+        return WF_EFULL;
+    }
+    uint32_t cells = full ? slot->cells * 2 : slot->cells;
+    if (cells > TABLE_CELLS && may_split(map, slot)) {
+        return split(map, hash);
+    }
+    return full || table_is_littered(slot->table) ? replace(map, hash, NULL, cells) : 0;
+}
+
+/* The table that this one should now merge with, or NULL. */
+static struct table *merging_buddy(const struct wf_map *map, uint64_t hash)
+{
+    const struct slot *slot = directory_slot(&map->directory, hash);
+    uint32_t few = map_capacity(map, TABLE_CELLS) / 2;
+    if (slot->depth == 0 || slot->table->keys > few) {
+        return NULL;
+    }
+    const struct slot *buddy =
+        directory_slot(&map->directory, hash ^ (range_mask(slot->depth) + 1));
+    bool due = buddy->depth == slot->depth && slot->table->keys + buddy->table->keys <= few;
+    return due ? buddy->table : NULL;
+}
+
+/* A table shrinks at a fifth of its capacity, so that one with an ordinary buddy merges first. */
+void wf__map_tidy(struct wf_map *map, uint64_t hash)
+{
+    const struct table *table = directory_slot(&map->directory, hash)->table;
+    struct table *buddy = merging_buddy(map, hash);
+    if (buddy != NULL) {
+        (void)replace(map, hash, buddy, cells_for(map, table->keys + buddy->keys));
+    } else if (table->cells > SMALLEST_CELLS && table->keys < map_capacity(map, table->cells) / 5) {
+        (void)replace(map, hash, NULL, cells_for(map, table->keys));
+    } else if (table_is_littered(table)) {
+        (void)replace(map, hash, NULL, table->cells);
+    }
+}

@@ -1,0 +1,77 @@
+#include "search.h"
+
+static bool holds(const struct scheme *scheme, const struct table *table, uint32_t cell,
+                  uint8_t tag, const void *key)
+{
+    return table->tags[cell] == tag && scheme_equal(scheme, table->items[cell], key);
+}
+
+static void **search_straight(const struct scheme *scheme, struct table *table, uint32_t start,
+                              uint8_t tag, const void *key)
+{
+    __builtin_prefetch(&table->items[start]);
+    for (;; start = wrap(start + GROUP_CELLS, table->cells)) {
+        const uint8_t *tags = table->tags + start;
+        for (uint32_t mask = search_candidates(tags, tag); mask != 0; mask &= mask - 1) {
+            void **cell = &table->items[wrap(start + mask_first(mask), table->cells)];
+            if (scheme_equal(scheme, *cell, key)) {
+                return cell;
+            }
+        }
+        if (group_empty(tags) != 0) {
+            return NULL;
+        }
+    }
+}
+
+static void **search_walk(const struct scheme *scheme, struct table *table, struct walk walk,
+                          uint8_t tag, const void *key)
+{
+    for (uint32_t steps = 0; steps < walk.ring.length; steps++) {
+        uint32_t cell = walk_cell(table, walk, steps);
+        if (table->tags[cell] == TAG_EMPTY) {
+            return NULL;
+        }
+        if (holds(scheme, table, cell, tag, key)) {
+            return &table->items[cell];
+        }
+    }
+    return search_straight(scheme, table, walk_cell(table, walk, walk.ring.length), tag, key);
+}
+
+void **wf__search_fully(const struct scheme *scheme, struct table *table, uint64_t mixed,
+                        const void *key)
+{
+    void **cell = NULL;
+    for (unsigned choice = 0; cell == NULL && choice < scheme->options.homes; choice++) {
+        struct walk walk = walk_from(scheme, table, home_of(scheme, table->cells, mixed, choice));
+        cell = search_walk(scheme, table, walk, tag_of(mixed), key);
+    }
+    return cell;
+}
+
+size_t wf__search_probes(const struct scheme *scheme, const struct table *table, uint64_t mixed,
+                         const void *key)
+{
+    struct walk walks[WF_MAX_HOMES];
+    unsigned open = scheme->options.homes;
+    for (unsigned choice = 0; choice < open; choice++) {
+        walks[choice] = walk_from(scheme, table, home_of(scheme, table->cells, mixed, choice));
+    }
+    size_t probes = 0;
+    for (uint32_t steps = 0; open != 0; steps++) {
+        unsigned still_open = 0;
+        for (unsigned i = 0; i < open; i++) {
+            uint32_t cell = walk_cell(table, walks[i], steps);
+            probes++;
+            if (holds(scheme, table, cell, tag_of(mixed), key)) {
+                return probes;
+            }
+            if (table->tags[cell] != TAG_EMPTY) {
+                walks[still_open++] = walks[i];
+            }
+        }
+        open = still_open;
+    }
+    return probes;
+}

@@ -1,0 +1,79 @@
+/* From a hash to a key's tag and homes, and from a home to the order in which cells are tried. */
+#ifndef WF_WALK_H
+#define WF_WALK_H
+
+#include "table.h"
+
+/* The keys of one table in a map share their top hash bits. Tags and homes come from this mix of
+ * all the bits instead, which also makes up for a weak hash. */
+static inline uint64_t mix(uint64_t hash)
+{
+    uint64_t mixed = (hash ^ hash >> 32) * UINT64_C(0x9e3779b97f4a7c15);
+    return mixed ^ mixed >> 32;
+}
+
+static inline uint8_t tag_of(uint64_t mixed)
+{
+    uint8_t tag = (uint8_t)mixed;
+    return tag < TAG_FIRST_KEY ? tag + TAG_FIRST_KEY : tag;
+}
+
+/* Home number `choice`, uniform among `cells`. */
+static inline uint32_t home_among(uint32_t cells, uint64_t mixed, unsigned choice)
+{
+    uint64_t bits = choice < 2 ? mixed : mix(mix(mixed));
+    uint64_t half = choice % 2 == 0 ? bits >> 32 : (uint32_t)bits;
+    return (uint32_t)(half * cells >> 32);
+}
+
+static inline uint32_t home_of(const struct scheme *scheme, uint32_t cells, uint64_t mixed,
+                               unsigned choice)
+{
+    if (!scheme->options.go_left) {
+        return home_among(cells, mixed, choice);
+    }
+    uint32_t start = (uint32_t)((uint64_t)cells * choice / scheme->options.homes);
+    uint32_t end = (uint32_t)((uint64_t)cells * (choice + 1) / scheme->options.homes);
+    return start + home_among(end - start, mixed, choice);
+}
+
+/* A walk goes once round `ring` from `home`, and then straight on from the ring's end. The ring is
+ * the home's block for LocallyLinear, and has no cells for the other strategies. */
+struct walk {
+    uint32_t home;
+    struct block ring;
+};
+
+static inline struct walk walk_from(const struct scheme *scheme, const struct table *table,
+                                    uint32_t home)
+{
+    bool local = scheme->options.strategy == WF_LOCALLYLINEAR;
+    return (struct walk){home, local ? table_block(table, home) : (struct block){home, 0}};
+}
+
+/* The cell that a walk reaches after `steps`, which is below table->cells. */
+static inline uint32_t walk_cell(const struct table *table, struct walk walk, uint32_t steps)
+{
+    struct block ring = walk.ring;
+    if (steps < ring.length) {
+        return ring.start + wrap(walk.home - ring.start + steps, ring.length);
+    }
+    return wrap(ring.start + steps, table->cells);
+}
+
+/* The inverse of walk_cell(). */
+static inline uint32_t walk_steps(const struct table *table, struct walk walk, uint32_t cell)
+{
+    struct block ring = walk.ring;
+    uint32_t ahead = wrap(cell + table->cells - ring.start, table->cells);
+    return ahead < ring.length ? wrap(cell + ring.length - walk.home, ring.length) : ahead;
+}
+
+/* What table->offsets holds for a key `steps` along the walk from its home number `choice`. */
+static inline uint8_t walk_offset(struct walk walk, uint32_t steps, unsigned choice)
+{
+    bool left_ring = walk.ring.length != 0 && steps >= walk.ring.length;
+    return (uint8_t)(steps >= OFFSET_FAR || left_ring ? OFFSET_FAR + choice : steps);
+}
+
+#endif
