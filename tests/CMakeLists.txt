@@ -33,7 +33,7 @@ function(add_tests folder)
 endfunction()
 
 if(WALKKV_SERVER)
-    foreach(module base json settings store)
+    foreach(module base json settings store journal)
         add_tests(unit/${module} walkkv_${module})
     endforeach()
 endif()
