@@ -283,6 +283,16 @@ START_TEST(closing_is_safe_at_any_turn_of_loading_or_of_a_snapshot)
 }
 END_TEST
 
+/* With three keys to a record, a snapshot would be mostly record headers. */
+static void use_whole_batches(void)
+{
+    static struct tuning tuning;
+    tuning = SMALL_TUNING;
+    tuning.batch_entries = DEFAULT_TUNING.batch_entries;
+    tuning.step_entries = DEFAULT_TUNING.step_entries;
+    rig.tuning = &tuning;
+}
+
 START_TEST(disk_use_follows_the_live_data_up_and_down)
 {
     enum {
@@ -290,10 +300,7 @@ START_TEST(disk_use_follows_the_live_data_up_and_down)
         SIZE = 500,
         CONSTANT = 8192
     };
-    static struct tuning tuning;
-    tuning = SMALL_TUNING;
-    tuning.batch_entries = tuning.step_entries = 50;
-    rig.tuning = &tuning;
+    use_whole_batches();
     ck_assert(rig_start(&rig));
     for (int round = 0; round < 6; round++) {
         rig_fill(&rig, KEYS, SIZE);
@@ -371,6 +378,7 @@ END_TEST
 START_TEST(deleting_keys_frees_a_disk_that_they_filled)
 {
     static const size_t SIZES[] = {1, 30, 300};
+    use_whole_batches();
     *(_i < 3 ? &rig.disk->capacity : &rig.disk->file_limit) = 30000;
     ck_assert(rig_start(&rig));
     unsigned count = 0;

@@ -312,6 +312,7 @@ static void spoil_key_seven(void)
     char *key = memmem(file(OLDER_LOG)->data, file(OLDER_LOG)->size, "key7", 4);
     ck_assert_ptr_nonnull(key);
     key[5] = '!';
+    rig_crash(&rig, CRASH_KEEPS_ALL);
 }
 
 static void assert_all_but_key_seven(void)
@@ -389,7 +390,8 @@ START_TEST(a_block_that_cannot_be_read_stops_the_start_and_a_repair_reads_around
     assert_reported("blocks that the disk cannot read");
     rig.disk->bad_offset = 0;
     ck_assert(rig_start(&rig));
-    ck_assert_uint_eq(store_stats(rig.store).keys, 95);
+    ck_assert_uint_ge(store_stats(rig.store).keys, 95); /* a block touches four or five records */
+    ck_assert_uint_le(store_stats(rig.store).keys, 96);
 }
 END_TEST
 
