@@ -67,14 +67,13 @@ void wf__harvest_plant(struct scheme *scheme, const struct harvest *harvest, uin
 struct table *wf__rebuild(struct scheme *scheme, uint32_t cells, const struct table *first,
                           const struct table *second)
 {
+    struct table *table = wf__table_create(scheme, cells);
     struct harvest harvest;
-    if (wf__harvest(scheme, &harvest, first, second) != 0) {
+    if (table == NULL || wf__harvest(scheme, &harvest, first, second) != 0) {
+        wf__table_destroy(scheme, table);
         return NULL;
     }
-    struct table *table = wf__table_create(scheme, cells);
-    if (table != NULL) {
-        wf__harvest_plant(scheme, &harvest, 0, table, table);
-    }
+    wf__harvest_plant(scheme, &harvest, 0, table, table);
     wf__harvest_release(scheme, &harvest);
     return table;
 }
