@@ -32,7 +32,7 @@ static const char HELP[] =
     "\n"
     "  --paper           run the paper's grid, and print its figures beside ours;\n"
     "                    --strategy, --cells and --load then select rows\n"
-    "  --max-work N      with --paper: cut a row's trials to N / cells (default 134217728)\n"
+    "  --max-work N      with --paper: cut a row's trials to N / cells (default 67108864)\n"
     "  --svg FILE        with --paper: also draw the largest cluster against cells\n"
     "\n"
     "  --help, --version\n"

@@ -6,7 +6,7 @@ enum {
     DEFAULT_CELLS = 1 << 16,
     DEFAULT_TRIALS = 100,
     PAPER_TRIALS = 1000,
-    DEFAULT_MAX_WORK = 1 << 27
+    DEFAULT_MAX_WORK = 1 << 26
 };
 
 static size_t theorem_block_size(const struct experiment *experiment, double constant)

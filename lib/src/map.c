@@ -63,8 +63,24 @@ void **wf_map_find(struct wf_map *map, uint64_t hash, const void *key)
     return search(&map->scheme, slot->table, slot->cells, hash, key);
 }
 
+/* Starts all the cache misses of a change together, rather than each after the last. */
+static inline __attribute__((always_inline)) void prefetch_for_change(const struct wf_map *map,
+                                                                      uint64_t hash)
+{
+    const struct slot *slot = directory_slot(&map->directory, hash);
+    __builtin_prefetch(slot->table);
+    const uint8_t *tags = table_tags(slot->table, slot->cells);
+    for (unsigned choice = 0; choice < map->scheme.options.homes; choice++) {
+        uint32_t home = home_of(&map->scheme, slot->cells, mix(hash), choice);
+        __builtin_prefetch(tags + home);
+        __builtin_prefetch(table_offsets(slot->table, slot->cells) + home);
+        __builtin_prefetch(&slot->table->items[home]);
+    }
+}
+
 int wf_map_insert(struct wf_map *map, uint64_t hash, void *item)
 {
+    prefetch_for_change(map, hash);
     int error = item != NULL ? wf__map_make_room(map, hash) : WF_EINVAL;
     if (error != 0) {
         return error;
@@ -80,6 +96,7 @@ int wf_map_insert(struct wf_map *map, uint64_t hash, void *item)
 
 void *wf_map_remove(struct wf_map *map, uint64_t hash, const void *key)
 {
+    prefetch_for_change(map, hash);
     void **cell = wf_map_find(map, hash, key);
     if (cell == NULL) {
         return NULL;

@@ -8,8 +8,8 @@ struct place {
     uint32_t cell; /* empty, or a tombstone */
     uint32_t home;
     uint32_t probes; /* the cells that the strategy examined, as the paper counts them */
-    uint8_t tag;
-    uint8_t offset;
+    uint32_t tag;    /* this and `offset` are bytes, but packing them stalls the return */
+    uint32_t offset;
 };
 
 /* Leaves the table as it is. */
@@ -24,8 +24,8 @@ static inline void place_item(struct table *table, struct place place, void *ite
     if (table->weights != NULL) {
         table->weights[place.home / table->block_size]++;
     }
-    table->offsets[place.cell] = place.offset;
-    table_set_tag(table, place.cell, place.tag);
+    table->offsets[place.cell] = (uint8_t)place.offset;
+    table_set_tag(table, place.cell, (uint8_t)place.tag);
 }
 
 #endif

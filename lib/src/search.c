@@ -57,6 +57,7 @@ size_t wf__search_probes(const struct scheme *scheme, const struct table *table,
     unsigned open = scheme->options.homes;
     for (unsigned choice = 0; choice < open; choice++) {
         walks[choice] = walk_from(scheme, table, home_of(scheme, table->cells, mixed, choice));
+        __builtin_prefetch(&table->items[walks[choice].home]);
     }
     size_t probes = 0;
     for (uint32_t steps = 0; open != 0; steps++) {

@@ -51,10 +51,15 @@ size_t wf__table_states(const struct table *table, uint8_t *states, size_t capac
 /* A step that visits all of `count` places once, and neighbours far apart in time. */
 uint32_t wf__scattering_stride(uint32_t count);
 
-/* The same as table->tags, for a caller that knows `cells` and would not wait for the header. */
+/* table->tags and table->offsets, for a caller that knows `cells` and need not fetch the header. */
 static inline const uint8_t *table_tags(const struct table *table, uint32_t cells)
 {
     return (const uint8_t *)(table->items + cells);
+}
+
+static inline const uint8_t *table_offsets(const struct table *table, uint32_t cells)
+{
+    return table_tags(table, cells) + cells + GROUP_CELLS;
 }
 
 /* Brings a position below twice `cells` back into the table. */
