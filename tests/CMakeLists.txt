@@ -6,7 +6,7 @@ add_compile_definitions(_GNU_SOURCE
     TEST_SANITIZED=$<BOOL:${WALKKV_SANITIZE}>)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
 
-add_library(test_main STATIC support/main.c)
+add_library(test_main STATIC support/main.c support/folder.c)
 target_include_directories(test_main PUBLIC support)
 target_link_libraries(test_main PUBLIC PkgConfig::check)
 
@@ -36,4 +36,12 @@ if(WALKKV_SERVER)
     foreach(module base json settings store journal)
         add_tests(unit/${module} walkkv_${module})
     endforeach()
+
+    add_library(test_harness STATIC
+        support/http_client.c support/http_reply.c support/program.c support/server_process.c)
+    target_link_libraries(test_harness PUBLIC test_main walkkv_base PkgConfig::cjson)
+    if(TARGET walkkv-server)
+        add_dependencies(test_harness walkkv-server)
+    endif()
+    add_tests(system test_harness)
 endif()

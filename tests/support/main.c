@@ -1,5 +1,7 @@
 #include "test.h"
 
+#include "folder.h"
+
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -68,10 +70,14 @@ long test_setting(const char *name, long fallback)
 
 int main(void)
 {
+    if (!folders_begin()) {
+        return EXIT_FAILURE;
+    }
     SRunner *runner = srunner_create(test_suite());
     srunner_run_all(runner, CK_ENV);
     int failed = srunner_ntests_failed(runner);
     srunner_free(runner);
+    folders_end(failed > 0);
     if (failed > 0 || (skipped && getenv("CI") != NULL)) {
         return EXIT_FAILURE;
     }
