@@ -183,16 +183,6 @@ static int allocate_file(struct disk *base, int file, uint64_t offset, uint64_t 
     return leave(disk, error != 0 ? error : extend(disk, disk->handles[file], offset + size));
 }
 
-static int truncate_file(struct disk *base, int file, uint64_t size)
-{
-    struct memory_disk *disk = enter(base);
-    int error = step(disk, STEP_TRUNCATE);
-    if (error == 0) {
-        resize(disk->handles[file], size);
-    }
-    return leave(disk, error);
-}
-
 /* Copies dirty bytes onto `medium`: all of them, or else those of the sectors that chance picks. */
 static void write_back(const struct inode *inode, struct buffer *medium, uint64_t *chance)
 {
@@ -213,6 +203,18 @@ static void write_back(const struct inode *inode, struct buffer *medium, uint64_
         }
         i += count;
     }
+}
+
+static int truncate_file(struct disk *base, int file, uint64_t size)
+{
+    struct memory_disk *disk = enter(base);
+    int error = step(disk, STEP_TRUNCATE);
+    if (error == 0) {
+        /* What is cut off may already have reached the medium. */
+        write_back(disk->handles[file], &disk->handles[file]->durable, &disk->random);
+        resize(disk->handles[file], size);
+    }
+    return leave(disk, error);
 }
 
 static int sync_file(struct disk *base, int file)

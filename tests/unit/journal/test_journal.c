@@ -226,6 +226,16 @@ START_TEST(everysec_may_lose_writes_with_the_power_but_never_reuses_their_versio
 }
 END_TEST
 
+START_TEST(everysec_leaves_only_so_many_bytes_unsynced)
+{
+    write_without_syncing();
+    rig_fill(&rig, 40, 500);
+    rig_crash(&rig, CRASH_KEEPS_NOTHING);
+    ck_assert(rig_start(&rig));
+    ck_assert_uint_ge(store_stats(rig.store).keys, 38);
+}
+END_TEST
+
 START_TEST(everysec_carries_acknowledged_writes_past_a_failed_sync)
 {
     write_without_syncing();
@@ -454,6 +464,7 @@ Suite *test_suite(void)
         tcase, a_failed_sync_leaves_its_writes_unknown_and_refuses_others_until_there_is_a_new_log);
     tcase_add_test(tcase, everysec_syncs_by_itself);
     tcase_add_test(tcase, everysec_may_lose_writes_with_the_power_but_never_reuses_their_versions);
+    tcase_add_test(tcase, everysec_leaves_only_so_many_bytes_unsynced);
     tcase_add_test(tcase, everysec_carries_acknowledged_writes_past_a_failed_sync);
     tcase_add_test(tcase, closing_says_so_if_acknowledged_writes_cannot_be_synced);
     tcase_add_loop_test(tcase, closing_settles_what_is_pending, 0, 2);

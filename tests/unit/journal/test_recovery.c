@@ -140,6 +140,31 @@ START_TEST(zero_padding_is_dropped_and_reported)
 }
 END_TEST
 
+START_TEST(sound_records_after_an_unsynced_hole_are_dropped_for_good)
+{
+    ck_assert(rig_start(&rig));
+    rig_fill(&rig, 1, 10);
+    rig_rest(&rig);
+    size_t hole = journal_stats(rig.journal)->log_bytes;
+    struct write writes[40];
+    for (unsigned i = 0; i < COUNT_OF(writes); i++) {
+        struct transaction transaction = transaction_begin(rig.store, 0);
+        rig_plan_put(&transaction, 1 + i, 100, ENTRY_NEVER);
+        rig_submit(&transaction, &writes[i]);
+    }
+    ck_assert_int_eq(rig_await(&rig, &writes[0]), STORE_OK);
+    rig_crash(&rig, CRASH_KEEPS_ALL);
+    memset(file(FIRST_LOG)->data + hole, 0, 8);
+
+    for (int start = 0; start < 2; start++) {
+        ck_assert(rig_start(&rig));
+        ck_assert_uint_eq(store_stats(rig.store).keys, 1);
+        ck_assert_int_eq(strstr(rig_reports(), "torn write") != NULL, start == 0);
+        rig_crash(&rig, CRASH_KEEPS_NOTHING);
+    }
+}
+END_TEST
+
 START_TEST(any_spoiled_byte_stops_the_start_and_is_named)
 {
     write_every_kind_of_file();
@@ -426,6 +451,7 @@ Suite *test_suite(void)
     tcase_add_checked_fixture(tcase, setup, teardown);
     tcase_add_test(tcase, a_log_cut_anywhere_keeps_every_whole_record_and_takes_more);
     tcase_add_loop_test(tcase, zero_padding_is_dropped_and_reported, 0, 3);
+    tcase_add_test(tcase, sound_records_after_an_unsynced_hole_are_dropped_for_good);
     tcase_add_loop_test(tcase, any_spoiled_byte_stops_the_start_and_is_named, 0, 4);
     tcase_add_test(tcase, a_resting_log_vouches_for_its_last_write);
     tcase_add_loop_test(tcase, only_the_newest_log_may_be_cut_short, 0, 3);
