@@ -50,4 +50,23 @@ static inline void list_remove(struct list *link)
     list_init(link);
 }
 
+/* Puts the items of `from` before those of `to`, and leaves `from` empty. */
+static inline void list_prepend_all(struct list *to, struct list *from)
+{
+    if (!list_empty(from)) {
+        from->previous->next = to->next;
+        to->next->previous = from->previous;
+        from->next->previous = to;
+        to->next = from->next;
+        list_init(from);
+    }
+}
+
+/* As list_prepend_all(), into a head that need not be initialised. */
+static inline void list_move(struct list *to, struct list *from)
+{
+    list_init(to);
+    list_prepend_all(to, from);
+}
+
 #endif

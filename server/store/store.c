@@ -111,6 +111,12 @@ struct entry *store_get(struct store *store, struct key key, int64_t now)
     return entry;
 }
 
+void store_count_read(struct store *store, bool found)
+{
+    store->stats.hits += found;
+    store->stats.misses += !found;
+}
+
 uint64_t store_revision(const struct store *store)
 {
     return store->revision;

@@ -49,6 +49,9 @@ void store_prefetch_entry(const struct store *store, struct key key);
  * changes. Counts as a hit or a miss, and as a use. */
 struct entry *store_get(struct store *store, struct key key, int64_t now);
 
+/* Counts a hit or a miss, for a read inside a transaction. */
+void store_count_read(struct store *store, bool found);
+
 /* The version of the last committed change, or where the store resumed. */
 uint64_t store_revision(const struct store *store);
 
