@@ -1,0 +1,156 @@
+#include "api.h"
+
+#include "problem.h"
+#include "target.h"
+#include "units.h"
+
+enum {
+    /* For a body that its route ignores. */
+    STRAY_BODY_LIMIT = 64 * 1024
+};
+
+void api_route(struct call *call)
+{
+    struct span path = call->request.path;
+    enum method method = call->request.method == METHOD_HEAD ? METHOD_GET : call->request.method;
+    for (const struct resource *resource = RESOURCES; resource < RESOURCES + RESOURCE_COUNT;
+         resource++) {
+        if ((resource->keyed ? span_starts_with : span_equal)(path, resource->path)) {
+            call->resource = resource;
+            call->route = resource->routes[method].run != NULL ? &resource->routes[method] : NULL;
+            return;
+        }
+    }
+}
+
+static unsigned allowed_methods(const struct resource *resource)
+{
+    unsigned methods = BIT(METHOD_OPTIONS);
+    for (unsigned method = 0; method < METHOD_COUNT; method++) {
+        methods |= resource->routes[method].run != NULL ? BIT(method) : 0;
+    }
+    return methods & BIT(METHOD_GET) ? methods | BIT(METHOD_HEAD) : methods;
+}
+
+static void answer_without_route(struct call *call)
+{
+    if (call->resource == NULL) {
+        problem(call, PROBLEM_UNKNOWN_ROUTE,
+                "There is no route at %.*s. Keys are at /v1/kv/{key}, and GET / lists the routes.",
+                EXCERPT(call->request.path));
+        return;
+    }
+    if (call->request.method == METHOD_OPTIONS) {
+        call->response.status = 204;
+    } else {
+        bool meant_put = call->request.method == METHOD_POST && call->resource->keyed;
+        problem(call, PROBLEM_METHOD_NOT_ALLOWED,
+                "%s does not take this method; the Allow header lists those it takes.%s",
+                call->resource->label,
+                meant_put ? " To store a value, use PUT (curl -X PUT)." : "");
+    }
+    call->response.allow = allowed_methods(call->resource);
+}
+
+static void admit_body_headers(struct call *call)
+{
+    struct span coding = call_header(call, HEADER_CONTENT_ENCODING);
+    if (coding.size > 0 && !span_is_like(coding, "identity")) {
+        problem(call, PROBLEM_UNSUPPORTED_MEDIA,
+                "Content-Encoding %.*s is not supported. Send the body uncompressed.",
+                EXCERPT(coding));
+        call->response.headers = "Accept-Encoding: identity\r\n";
+    } else if (call_header(call, HEADER_CONTENT_RANGE).data != NULL) {
+        problem(call, PROBLEM_INVALID_HEADER,
+                "Content-Range is not supported. Send the whole body in one request.");
+    }
+}
+
+void api_admit(struct call *call)
+{
+    if (call->route == NULL) {
+        answer_without_route(call);
+        return;
+    }
+    if (!target_parse(call)) {
+        return;
+    }
+    if (call->resource->keyed) {
+        store_prefetch_cells(call->api->store, call->key);
+    }
+    if (call->api->loading && !(call->route->flags & ROUTE_ALWAYS)) {
+        problem(call, PROBLEM_LOADING,
+                "The server is loading its data. Wait until /readyz is 200.");
+    } else if (call->route->flags & (ROUTE_VALUE | ROUTE_BATCH | ROUTE_STREAMS)) {
+        admit_body_headers(call);
+    }
+}
+
+bool api_admit_body(struct call *call, uint64_t size)
+{
+    unsigned flags = call->route->flags;
+    if (flags & ROUTE_VALUE) {
+        if (size > call->api->max_value_size) {
+            problem_value_too_large(call);
+        }
+    } else if (flags & ROUTE_BATCH) {
+        if (size > api_envelope_limit(call->api)) {
+            problem(call, PROBLEM_BATCH_TOO_LARGE,
+                    "A batch may have at most %s, four times --max-value-size. Split it, or raise "
+                    "that.",
+                    units_size(api_envelope_limit(call->api)).text);
+        }
+    } else if (!(flags & ROUTE_STREAMS) && size > STRAY_BODY_LIMIT) {
+        problem(call, PROBLEM_BODY_TOO_LARGE, "This request takes no body. Send it without one.");
+    }
+    return call->response.status == 0;
+}
+
+void api_prefetch(const struct call *call)
+{
+    if (call->key.name.size > 0) {
+        store_prefetch_entry(call->api->store, call->key);
+    }
+}
+
+static enum call_state run_route(struct call *call)
+{
+    if (call->route->flags & ROUTE_GROWS) {
+        enum store_status room = store_make_room(call->api->store, call->now);
+        if (room != STORE_OK) {
+            return room == STORE_PENDING ? CALL_BUSY : problem_from_store(call, room);
+        }
+    }
+    return call->route->run(call);
+}
+
+enum call_state api_run(struct call *call, int64_t now)
+{
+    call->now = now;
+    if (!call->planned) {
+        enum call_state state = call->outcome == STORE_PENDING ? CALL_WAITING : run_route(call);
+        if (call->reply.failed && call->response.streamed) {
+            call->response.broken = true;
+            return CALL_DONE;
+        }
+        if (state != CALL_COMMITTING) {
+            return call->reply.failed ? problem_no_memory(call) : state;
+        }
+    }
+    if (call->outcome == STORE_PENDING) {
+        return CALL_COMMITTING;
+    }
+    return call->outcome == STORE_OK ? CALL_DONE : problem_from_store(call, call->outcome);
+}
+
+void api_count(const struct call *call)
+{
+    size_t resource = call->resource != NULL ? (size_t)(call->resource - RESOURCES) + 1 : 0;
+    struct request_series *series =
+        &call->api->metrics->requests[resource * METHOD_COUNT + call->request.method];
+    if (series->route == NULL) {
+        series->route = call->resource != NULL ? call->resource->label : "other";
+        series->method = method_name(call->request.method);
+    }
+    request_series_count(series, call->response.status);
+}

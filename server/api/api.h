@@ -1,0 +1,74 @@
+/* The routes: a request in, a response out. A call goes through
+ *
+ *     api_route(), once its head is here; then, if the client may,
+ *     api_admit(), which answers what is wrong before any body is read; then
+ *     api_run(), until it is done.
+ *
+ * A call has its answer as soon as its status is set. */
+#ifndef API_H
+#define API_H
+
+#include "call.h"
+#include "metrics.h"
+
+struct api {
+    struct store *store;
+    struct metrics *metrics;
+    size_t max_value_size;
+    bool loading;
+    bool stopping;
+    unsigned char cursor_secret[16]; /* drawn at each start */
+
+    /* Whether the call's connection may buffer `bytes` more. */
+    bool (*has_room)(struct call *call, size_t bytes);
+};
+
+enum route_flag {
+    ROUTE_OPEN = BIT(0),    /* needs no token */
+    ROUTE_ALWAYS = BIT(1),  /* answers while the store is loading */
+    ROUTE_WRITES = BIT(2),  /* needs a token that may write */
+    ROUTE_GROWS = BIT(3),   /* may add data, so eviction must have caught up */
+    ROUTE_PLANS = BIT(4),   /* only one transaction: may run while earlier writes are pending */
+    ROUTE_VALUE = BIT(5),   /* the body is a value */
+    ROUTE_BATCH = BIT(6),   /* the body is a batch */
+    ROUTE_STREAMS = BIT(7), /* runs as its body arrives, and empties call->body itself */
+};
+
+struct route {
+    enum call_state (*run)(struct call *call); /* NULL if the resource lacks this method */
+    unsigned flags;
+    unsigned parameters; /* a BIT() for each that it takes */
+};
+
+struct resource {
+    struct span path;  /* a prefix, if a key follows */
+    const char *label; /* for metrics, the index and OpenAPI, as in /v1/kv/{key} */
+    bool keyed;
+    struct route routes[METHOD_COUNT]; /* GET serves HEAD too */
+};
+
+extern const struct resource RESOURCES[];
+extern const size_t RESOURCE_COUNT;
+
+void api_route(struct call *call);
+void api_admit(struct call *call);
+
+/* Whether a body may have `size` bytes. If not, the call is answered. */
+bool api_admit_body(struct call *call, uint64_t size);
+
+/* Hints that the call is about to run. */
+void api_prefetch(const struct call *call);
+
+/* Does a small slice of work. `now` is in milliseconds since 1970. */
+enum call_state api_run(struct call *call, int64_t now);
+
+/* Counts an answered call in the metrics. */
+void api_count(const struct call *call);
+
+/* The most that a batch's body or reply, or one record of an import, may have. */
+static inline size_t api_envelope_limit(const struct api *api)
+{
+    return 4 * api->max_value_size;
+}
+
+#endif

@@ -1,0 +1,36 @@
+/* Reading a request's body as JSON. Where these return false, the call is answered. */
+#ifndef BODY_H
+#define BODY_H
+
+#include "call.h"
+#include "encoding.h"
+#include "json.h"
+#include "problem.h"
+
+/* The encoding that Content-Type declares. */
+bool body_encoding(struct call *call, enum encoding *encoding);
+
+/* Turns call->body into UTF-8 and validates it. `envelope_depth` is how deep in it values lie. */
+bool body_read(struct call *call, unsigned envelope_depth);
+
+/* Answers with what is wrong in `text`, which begins on line `first_line`. */
+void body_refuse(struct call *call, struct span text, size_t first_line,
+                 const struct json_error *error);
+
+/* Sorts an object's members into `values` by `names`; one that it lacks is absent. An unknown or
+ * repeated member is the problem `which`, so that a typo never goes unnoticed. */
+bool body_members(struct call *call, enum problem which, struct span object,
+                  const char *const *names, size_t count, struct span *values);
+
+/* Unquotes a member into `text`, which it empties first. */
+bool body_string(struct call *call, enum problem which, const char *name, struct span member,
+                 struct buffer *text);
+
+/* A "key" member, unquoted into `text`. */
+bool body_key(struct call *call, enum problem which, struct span member, struct buffer *text,
+              struct key *key);
+
+/* A "ttl" member, a number or a string. Leaves `expires_at` as it is if the member is absent. */
+bool body_ttl(struct call *call, struct span member, int64_t *expires_at);
+
+#endif

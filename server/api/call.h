@@ -1,0 +1,147 @@
+/* One request and its response, with no trace of the connection they travel on. */
+#ifndef CALL_H
+#define CALL_H
+
+#include "buffer.h"
+#include "transaction.h"
+
+enum method {
+    METHOD_GET,
+    METHOD_HEAD,
+    METHOD_PUT,
+    METHOD_POST,
+    METHOD_PATCH,
+    METHOD_DELETE,
+    METHOD_OPTIONS,
+    METHOD_OTHER,
+    METHOD_COUNT
+};
+
+/* The headers that matter to us. */
+enum header {
+    HEADER_ACCEPT,
+    HEADER_AUTHORIZATION,
+    HEADER_CONTENT_ENCODING,
+    HEADER_CONTENT_RANGE,
+    HEADER_CONTENT_TYPE,
+    HEADER_EXPECT,
+    HEADER_HOST,
+    HEADER_IF_MATCH,
+    HEADER_IF_NONE_MATCH,
+    HEADER_LAST_EVENT_ID,
+    HEADER_ORIGIN,
+    HEADER_PREFLIGHT_METHOD,
+    HEADER_TRANSFER_ENCODING,
+    HEADER_COUNT
+};
+
+enum parameter {
+    PARAMETER_ALL,
+    PARAMETER_BY,
+    PARAMETER_CURSOR,
+    PARAMETER_KEY,
+    PARAMETER_LIMIT,
+    PARAMETER_PREFIX,
+    PARAMETER_SINCE,
+    PARAMETER_TTL,
+    PARAMETER_VALUES,
+    PARAMETER_COUNT
+};
+
+#define BIT(number) (1U << (number))
+
+/* Its spans last as long as the call. */
+struct request {
+    enum method method;
+    struct span path; /* these two are still percent-encoded */
+    struct span query;
+    unsigned header_bits; /* which of `headers` are set */
+    bool received;        /* the whole body is here */
+    bool read_only;       /* its token may not write */
+    bool client_done;     /* the client will send nothing more, and may have left */
+};
+
+struct response {
+    int status; /* 0 until there is an answer */
+    const char *content_type;
+    const char *headers; /* static lines, each ending in CRLF, or NULL */
+    unsigned allow;      /* a BIT() for each method of an Allow header */
+    uint64_t etag;       /* a version, or 0 */
+    uint64_t ttl;        /* seconds, or 0 */
+    struct entry *value; /* a reference; if set, its value is sent in place of `reply` */
+    bool streamed;       /* `reply` is sent and emptied after each run */
+    bool broken;         /* the stream failed, and must not look whole */
+};
+
+struct call {
+    struct api *api;
+    struct request request;
+    struct response response;
+    const struct resource *resource; /* NULL for an unknown path */
+    const struct route *route;       /* NULL for that, or a method it lacks */
+    struct key key;
+    unsigned parameter_bits;
+    int64_t now;
+
+    /* Whatever a route keeps between runs. */
+    void *job;
+    void (*free_job)(void *job);
+    size_t job_bytes; /* what it buffers, if that can be much */
+
+    struct store_waiter waiter;
+    enum store_status outcome; /* of the last transaction */
+    bool planned;
+
+    /* Asks for another run, soon but not from within this callback. */
+    void (*wake)(struct call *call);
+
+    /* call_reset() does not clear from here on, so that a reused call allocates nothing. */
+    struct buffer body;
+    struct buffer reply;
+    struct buffer decoded; /* holds the key and parameters */
+    struct span headers[HEADER_COUNT];
+    struct span parameters[PARAMETER_COUNT];
+};
+
+enum call_state {
+    CALL_DONE,
+    CALL_COMMITTING, /* a write is planned, and later ones may be; `wake` follows */
+    CALL_WAITING,    /* run it again after `wake`, or when more of its body is here */
+    CALL_BUSY        /* run it again once others have had a turn */
+};
+
+static inline struct span call_header(const struct call *call, enum header header)
+{
+    return call->request.header_bits & BIT(header) ? call->headers[header] : SPAN_ABSENT;
+}
+
+static inline struct span call_parameter(const struct call *call, enum parameter parameter)
+{
+    return call->parameter_bits & BIT(parameter) ? call->parameters[parameter] : SPAN_ABSENT;
+}
+
+/* Gives the call a status and a JSON type. */
+static inline enum call_state call_answer(struct call *call, int status)
+{
+    call->response.status = status;
+    call->response.content_type = "application/json";
+    return CALL_DONE;
+}
+
+/* Allocates a zeroed job for the call. Returns NULL, having answered, if memory is short. */
+void *call_start_job(struct call *call, size_t size, void (*free_job)(void *job));
+
+/* Ends the transaction, and puts its outcome in call->outcome: at once, or later with a wake. */
+void call_submit(struct call *call, struct transaction *transaction);
+
+/* Ends a write whose response is ready. If that is a problem, nothing changes. */
+enum call_state call_commit(struct call *call, struct transaction *transaction);
+
+/* Stops the call wherever it is, and readies it for another request. A planned write goes on. */
+void call_reset(struct call *call);
+
+void call_free(struct call *call);
+
+const char *method_name(enum method method);
+
+#endif

@@ -1,0 +1,69 @@
+#include "commands.h"
+
+#include "api.h"
+#include "merge_patch.h"
+#include "problem.h"
+#include "units.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+struct entry *command_put(struct call *call, struct transaction *transaction, struct key key,
+                          struct span value, int64_t expires_at)
+{
+    if (value.size > call->api->max_value_size) {
+        problem_value_too_large(call);
+        return NULL;
+    }
+    struct entry *entry = transaction_put(transaction, key, value, expires_at);
+    if (entry == NULL) {
+        problem_no_memory(call);
+    }
+    return entry;
+}
+
+struct entry *command_patch(struct call *call, struct transaction *transaction, struct key key,
+                            const struct entry *old, struct span patch)
+{
+    struct buffer patched = {0};
+    struct entry *entry = NULL;
+    merge_patch(&patched, entry_value(old), patch);
+    if (patched.failed) {
+        problem_no_memory(call);
+    } else {
+        entry = command_put(call, transaction, key, buffer_span(&patched), entry_expires_at(old));
+    }
+    buffer_free(&patched);
+    return entry;
+}
+
+struct entry *command_incr(struct call *call, struct transaction *transaction, struct key key,
+                           const struct entry *old, int64_t by, int64_t expires_at)
+{
+    int64_t number = 0;
+    if (old != NULL && !units_parse_signed(span_trim(entry_value(old)), &number)) {
+        problem(
+            call, PROBLEM_NOT_AN_INTEGER,
+            "The key's value is not a signed 64-bit integer. Put one there, or delete the key.");
+        return NULL;
+    }
+    int64_t sum;
+    if (__builtin_add_overflow(number, by, &sum)) {
+        problem(call, PROBLEM_OVERFLOW,
+                "Adding %" PRId64 " to %" PRId64 " overflows a signed 64-bit integer.", by, number);
+        return NULL;
+    }
+    char text[sizeof "-9223372036854775808"];
+    snprintf(text, sizeof text, "%" PRId64, sum);
+    return command_put(call, transaction, key, span_of(text),
+                       old != NULL ? entry_expires_at(old) : expires_at);
+}
+
+uint64_t command_delete(struct call *call, struct transaction *transaction, struct key key)
+{
+    uint64_t version = transaction_remove(transaction, key, CHANGE_DELETE);
+    if (version == 0) {
+        problem_no_memory(call);
+    }
+    return version;
+}

@@ -1,0 +1,219 @@
+/* POST /v1/import: stores records as they arrive, a slice to a transaction. */
+#include "body.h"
+#include "commands.h"
+#include "import_record.h"
+#include "routes.h"
+#include "tally.h"
+#include "units.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+enum {
+    SLICE_RECORDS = 512,
+    SLICE_BYTES = 256 * 1024,
+    KEY_ALLOWANCE = 8 * 1024 /* in a record, for an escaped key and the other members */
+};
+
+struct import {
+    struct tally tally;
+    struct decoder decoder;
+    const char *encoding_fault; /* lies just past `text` */
+    bool decoded_all;
+
+    struct buffer text; /* UTF-8 that has arrived; the first `used` bytes are done with */
+    size_t used;
+    size_t line;
+    size_t wanted; /* how much of an unfinished record to wait for before scanning it again */
+
+    struct import_record record;
+    bool in_export;
+    uint64_t records_in_export;
+};
+
+static void free_import(void *job)
+{
+    struct import *import = job;
+    buffer_free(&import->text);
+    import_record_free(&import->record);
+    free(import);
+}
+
+static bool start_import(struct call *call)
+{
+    struct import *import = call_start_job(call, sizeof *import, free_import);
+    if (import == NULL) {
+        return false;
+    }
+    import->tally.name = "imported";
+    import->line = 1;
+    import->wanted = 1;
+    return body_encoding(call, &import->decoder.encoding);
+}
+
+static struct span unread(const struct import *import)
+{
+    return span_after(buffer_span(&import->text), import->used);
+}
+
+static void pass(struct import *import, size_t size)
+{
+    struct span passed = {unread(import).data, size};
+    while (span_cut(&passed, '\n'), passed.data != NULL) {
+        import->line++;
+    }
+    import->used += size;
+}
+
+/* Passes white space, and the byte-order marks of files that were joined. */
+static void pass_gap(struct import *import)
+{
+    for (struct span rest; (rest = unread(import)).size > 0;) {
+        if (span_starts_with(rest, SPAN("\xef\xbb\xbf"))) {
+            pass(import, 3);
+        } else if (span_trim((struct span){rest.data, 1}).size == 0) {
+            pass(import, 1);
+        } else {
+            return;
+        }
+    }
+}
+
+static bool take_body(struct call *call, struct import *import)
+{
+    buffer_consume(&import->text, import->used);
+    import->used = 0;
+    import->encoding_fault = decoder_feed(&import->decoder, buffer_span(&call->body),
+                                          call->request.received, &import->text);
+    import->decoded_all = call->request.received || import->encoding_fault != NULL;
+    buffer_clear(&call->body);
+    if (import->text.failed) {
+        problem_no_memory(call);
+    } else if (import->text.size > SLICE_BYTES &&
+               !call->api->has_room(call, import->text.size - SLICE_BYTES)) {
+        problem_no_buffers(call);
+    }
+    call->job_bytes = import->text.capacity;
+    return call->response.status == 0;
+}
+
+static void refuse_unfinished_export(struct call *call)
+{
+    problem(call, PROBLEM_INCOMPLETE_EXPORT,
+            "This export has no walkkv_end line, so it was cut short. Export again, or remove "
+            "its walkkv_export line to accept it as it is.");
+}
+
+static bool apply_record(struct call *call, struct import *import, struct transaction *transaction)
+{
+    const struct import_record *record = &import->record;
+    if (record->kind == IMPORT_KEY) {
+        if (command_put(call, transaction, record->key, record->value, record->expires_at) ==
+            NULL) {
+            return false;
+        }
+        import->tally.planned++;
+        import->records_in_export++;
+        return true;
+    }
+    if (record->kind == IMPORT_HEADER && import->in_export) {
+        refuse_unfinished_export(call);
+        return false;
+    }
+    if (record->kind == IMPORT_TRAILER && record->count != import->records_in_export) {
+        problem(call, PROBLEM_INCOMPLETE_EXPORT,
+                "This export should have %" PRIu64 " records, but has %" PRIu64 ". If you meant "
+                "to change it, remove its walkkv_export and walkkv_end lines.",
+                record->count, import->records_in_export);
+        return false;
+    }
+    import->in_export = record->kind == IMPORT_HEADER;
+    import->records_in_export = 0;
+    return true;
+}
+
+/* Returns the next record's text. It is absent if there is none yet, or the call is answered. */
+static struct span next_object(struct call *call, struct import *import)
+{
+    pass_gap(import);
+    struct span rest = unread(import);
+    struct json_error error;
+    struct span object = json_first_value(rest, JSON_DEPTH_LIMIT + 1, &error);
+    size_t limit = api_envelope_limit(call->api) + KEY_ALLOWANCE;
+    /* The first bytes of a character or a mark look like a fault until the rest is here. */
+    bool unfinished =
+        object.data == NULL && (error.fault == JSON_TRUNCATED || rest.size - error.offset < 4);
+    if ((unfinished ? rest.size : object.size) > limit) {
+        problem_value_too_large(call);
+        return SPAN_ABSENT;
+    }
+    if (object.data != NULL) {
+        import->wanted = 1;
+    } else if (unfinished && !import->decoded_all) {
+        /* Doubling keeps the scanning of a large record linear. */
+        import->wanted = rest.size < SLICE_BYTES / 64 ? rest.size + 1 : 2 * rest.size;
+        import->wanted = import->wanted > limit ? limit + 1 : import->wanted;
+    } else if (unfinished && import->encoding_fault != NULL) {
+        import->used = import->text.size;
+    } else if (rest.size > 0) {
+        body_refuse(call, rest, import->line, &error);
+    }
+    return object;
+}
+
+static void import_slice(struct call *call, struct import *import)
+{
+    struct transaction transaction = transaction_begin(call->api->store, call->now);
+    size_t start = import->used;
+    for (size_t i = 0; i < SLICE_RECORDS && import->used - start < SLICE_BYTES; i++) {
+        struct span object = next_object(call, import);
+        if (object.data == NULL || !import_record_read(call, object, &import->record) ||
+            !apply_record(call, import, &transaction)) {
+            break;
+        }
+        pass(import, object.size);
+    }
+    /* The records before a bad one are stored, so that the count and the line agree. */
+    call_submit(call, &transaction);
+}
+
+static enum call_state finish(struct call *call, struct import *import)
+{
+    if (call->response.status == 0 && import->encoding_fault != NULL) {
+        problem(call, PROBLEM_INVALID_ENCODING, "%s", import->encoding_fault);
+    } else if (call->response.status == 0 && import->in_export) {
+        refuse_unfinished_export(call);
+    }
+    if (call->response.status >= 400 && call->response.status < 500) {
+        problem_add(call, "line", import->line);
+    }
+    return tally_report(call, &import->tally);
+}
+
+enum call_state route_import(struct call *call)
+{
+    if (call->job == NULL && !start_import(call)) {
+        return CALL_DONE;
+    }
+    struct import *import = call->job;
+    if (!tally_settle(call, &import->tally)) {
+        return finish(call, import);
+    }
+    /* Leaving the body where it is holds the client back while there is text to work on. */
+    if (!import->decoded_all && unread(import).size < import->wanted && !take_body(call, import)) {
+        return finish(call, import);
+    }
+    if (import->decoded_all && unread(import).size == 0) {
+        return finish(call, import);
+    }
+    if (!import->decoded_all && unread(import).size < import->wanted) {
+        return CALL_WAITING;
+    }
+    enum store_status room = store_make_room(call->api->store, call->now);
+    if (room == STORE_OK) {
+        import_slice(call, import);
+    } else if (room != STORE_PENDING) {
+        problem_from_store(call, room);
+    }
+    return CALL_BUSY;
+}

@@ -1,0 +1,52 @@
+#include "item.h"
+
+#include "json.h"
+#include "target.h"
+#include "units.h"
+#include "utf8.h"
+
+void item_open(struct buffer *out, struct span key)
+{
+    buffer_append_text(out, "{\"key\":");
+    utf8_append_quoted(out, key);
+}
+
+void item_version(struct buffer *out, uint64_t version)
+{
+    buffer_append_text(out, ",\"version\":");
+    buffer_append_number(out, version);
+}
+
+void item_value(struct buffer *out, const struct entry *entry)
+{
+    buffer_append_text(out, ",\"value\":");
+    buffer_append_span(out, entry_value(entry));
+}
+
+bool item_one_line_value(struct buffer *out, const struct entry *entry)
+{
+    if (json_is_one_line(entry_value(entry))) {
+        item_value(out, entry);
+        return true;
+    }
+    buffer_append_text(out, ",\"value\":");
+    json_append_compact(out, entry_value(entry));
+    return false;
+}
+
+void item_ttl(struct buffer *out, const struct entry *entry, int64_t now)
+{
+    if (entry_expires(entry)) {
+        buffer_append_text(out, ",\"ttl\":");
+        buffer_append_number(out, ttl_left(entry, now));
+    }
+}
+
+void item_expires_at(struct buffer *out, const struct entry *entry)
+{
+    if (entry_expires(entry)) {
+        buffer_append_text(out, ",\"expires_at\":\"");
+        units_append_time(out, entry_expires_at(entry));
+        buffer_append_byte(out, '"');
+    }
+}

@@ -1,0 +1,157 @@
+/* GET /v1/keys: one page of a listing. */
+#include "item.h"
+#include "problem.h"
+#include "routes.h"
+#include "target.h"
+#include "units.h"
+#include "walk.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+
+enum {
+    DEFAULT_LIMIT = 1000,
+    HIGHEST_LIMIT = 10000,
+    PAGE_BYTES = 4 * 1024 * 1024,
+    STEP_ITEMS = 2048,
+    STEP_BYTES = 512 * 1024
+};
+
+struct listing {
+    struct walk *walk;
+    uint64_t revision;
+    uint64_t limit;
+    size_t count;
+    bool values;
+};
+
+/* A position is a key's hash, which must stay secret. So a cursor is a tag of the position, and the
+ * position masked by a hash of that tag. A restart changes the secret, and old tags stop fitting.
+ */
+struct cursor {
+    uint64_t tag;
+    uint64_t masked;
+};
+
+static uint64_t keyed_hash(const struct api *api, uint64_t purpose, uint64_t number)
+{
+    uint64_t input[] = {purpose, number};
+    uint64_t hash;
+    crypto_shorthash((unsigned char *)&hash, (unsigned char *)input, sizeof input,
+                     api->cursor_secret);
+    return hash;
+}
+
+static void append_cursor(struct call *call, uint64_t position)
+{
+    struct cursor cursor = {.tag = keyed_hash(call->api, 0, position)};
+    cursor.masked = position ^ keyed_hash(call->api, 1, cursor.tag);
+    char text[2 * sizeof cursor + 1];
+    buffer_printf(&call->reply, "\"%s\"",
+                  sodium_bin2hex(text, sizeof text, (unsigned char *)&cursor, sizeof cursor));
+}
+
+static bool read_cursor(struct call *call, uint64_t *position)
+{
+    struct span text = call_parameter(call, PARAMETER_CURSOR);
+    struct cursor cursor;
+    if (text.size == 0) {
+        return true;
+    }
+    if (text.size == 2 * sizeof cursor &&
+        sodium_hex2bin((unsigned char *)&cursor, sizeof cursor, text.data, text.size, NULL, NULL,
+                       NULL) == 0) {
+        *position = cursor.masked ^ keyed_hash(call->api, 1, cursor.tag);
+        if (keyed_hash(call->api, 0, *position) == cursor.tag) {
+            return true;
+        }
+    }
+    problem(call, PROBLEM_INVALID_CURSOR,
+            "The cursor is damaged, or from before a restart. List again without one.");
+    return false;
+}
+
+static void free_listing(void *job)
+{
+    walk_close(((struct listing *)job)->walk);
+    free(job);
+}
+
+static bool start_listing(struct call *call)
+{
+    struct listing *listing = call_start_job(call, sizeof *listing, free_listing);
+    struct walk_options options = {.prefix = call_parameter(call, PARAMETER_PREFIX),
+                                   .now = call->now};
+    if (listing == NULL || !parameter_boolean(call, PARAMETER_VALUES, &listing->values) ||
+        !read_cursor(call, &options.position)) {
+        return false;
+    }
+    struct span limit = call_parameter(call, PARAMETER_LIMIT);
+    listing->limit = DEFAULT_LIMIT;
+    if (limit.data != NULL && (!units_parse_unsigned(limit, &listing->limit) ||
+                               listing->limit == 0 || listing->limit > HIGHEST_LIMIT)) {
+        problem(call, PROBLEM_INVALID_PARAMETER,
+                "limit must be from 1 to %d, not \"%.*s\". Follow the cursor for more.",
+                HIGHEST_LIMIT, EXCERPT(limit));
+        return false;
+    }
+    listing->revision = store_revision(call->api->store);
+    listing->walk = walk_open(call->api->store, &options);
+    if (listing->walk == NULL) {
+        problem_no_memory(call);
+        return false;
+    }
+    buffer_append_text(&call->reply, "{\"items\":[");
+    return true;
+}
+
+static void append_item(struct call *call, struct listing *listing, const struct entry *entry)
+{
+    struct buffer *out = &call->reply;
+    buffer_append_text(out, listing->count++ > 0 ? "," : "");
+    item_open(out, entry_key(entry));
+    item_version(out, entry_version(entry));
+    item_ttl(out, entry, call->now);
+    if (listing->values) {
+        item_value(out, entry);
+    }
+    buffer_append_byte(out, '}');
+}
+
+static enum call_state end_page(struct call *call, struct listing *listing)
+{
+    buffer_append_text(&call->reply, "],\"cursor\":");
+    if (walk_at_end(listing->walk)) {
+        buffer_append_text(&call->reply, "null");
+    } else {
+        append_cursor(call, walk_position(listing->walk));
+    }
+    buffer_append_text(&call->reply, ",\"revision\":");
+    buffer_append_number(&call->reply, listing->revision);
+    buffer_append_text(&call->reply, "}\n");
+    return call_answer(call, 200);
+}
+
+enum call_state route_list(struct call *call)
+{
+    if (call->job == NULL && !start_listing(call)) {
+        return CALL_DONE;
+    }
+    struct listing *listing = call->job;
+    size_t wanted = listing->limit - listing->count;
+    if (walk_step(listing->walk, wanted < STEP_ITEMS ? wanted : STEP_ITEMS,
+                  listing->values ? STEP_BYTES : SIZE_MAX) == WALK_NO_MEMORY) {
+        return problem_no_memory(call);
+    }
+    size_t before = call->reply.size;
+    for (struct entry *entry; (entry = walk_next(listing->walk)) != NULL;) {
+        if (!entry_expired(entry, call->now)) {
+            append_item(call, listing, entry);
+        }
+    }
+    if (!call->api->has_room(call, call->reply.size - before)) {
+        return problem_no_buffers(call);
+    }
+    bool full = listing->count >= listing->limit || call->reply.size >= PAGE_BYTES;
+    return full || walk_at_end(listing->walk) ? end_page(call, listing) : CALL_BUSY;
+}

@@ -1,0 +1,86 @@
+/* DELETE /v1/keys: deletes by prefix, a slice at a time. */
+#include "commands.h"
+#include "problem.h"
+#include "routes.h"
+#include "tally.h"
+#include "target.h"
+#include "walk.h"
+
+#include <stdlib.h>
+
+enum {
+    SLICE_KEYS = 512,
+    STEP_BYTES = 16 * 1024 * 1024
+};
+
+struct purge {
+    struct walk *walk;
+    struct tally tally;
+};
+
+static void free_purge(void *job)
+{
+    walk_close(((struct purge *)job)->walk);
+    free(job);
+}
+
+static bool start_purge(struct call *call)
+{
+    struct walk_options options = {.prefix = call_parameter(call, PARAMETER_PREFIX)};
+    bool all = false;
+    if (!parameter_boolean(call, PARAMETER_ALL, &all)) {
+        return false;
+    }
+    if (options.prefix.size == 0 && !all) {
+        problem(call, PROBLEM_INVALID_PARAMETER,
+                "With no prefix this would delete every key. Give a prefix, or add all=true.");
+        return false;
+    }
+    struct purge *purge = call_start_job(call, sizeof *purge, free_purge);
+    if (purge == NULL) {
+        return false;
+    }
+    purge->tally.name = "deleted";
+    purge->walk = walk_open(call->api->store, &options);
+    if (purge->walk == NULL) {
+        problem_no_memory(call);
+    }
+    return purge->walk != NULL;
+}
+
+static void delete_slice(struct call *call, struct purge *purge, struct entry *entry)
+{
+    struct transaction transaction = transaction_begin(call->api->store, call->now);
+    for (size_t seen = 1; entry != NULL; seen++) {
+        struct key key = store_key(call->api->store, entry_key(entry));
+        if (transaction_get(&transaction, key) != NULL) {
+            if (command_delete(call, &transaction, key) == 0) {
+                break;
+            }
+            purge->tally.planned++;
+        }
+        entry = seen < SLICE_KEYS ? walk_next(purge->walk) : NULL;
+    }
+    call_submit(call, &transaction);
+}
+
+enum call_state route_purge(struct call *call)
+{
+    if (call->job == NULL && !start_purge(call)) {
+        return CALL_DONE;
+    }
+    struct purge *purge = call->job;
+    if (!tally_settle(call, &purge->tally)) {
+        return tally_report(call, &purge->tally);
+    }
+    struct entry *entry = walk_next(purge->walk);
+    if (entry != NULL) {
+        delete_slice(call, purge, entry);
+        return CALL_BUSY;
+    }
+    enum walk_status status = walk_step(purge->walk, SIZE_MAX, STEP_BYTES);
+    if (status == WALK_NO_MEMORY) {
+        problem_no_memory(call);
+    }
+    return status == WALK_MORE ? CALL_BUSY : tally_report(call, &purge->tally);
+}

@@ -1,0 +1,47 @@
+#include "routes.h"
+
+#define KEYED(prefix) {prefix, sizeof(prefix) - 1}, prefix "{key}", true
+#define PLAIN(path) {path, sizeof(path) - 1}, path, false
+#define TAKES(name) BIT(PARAMETER_##name)
+
+enum {
+    STORES = ROUTE_WRITES | ROUTE_GROWS | ROUTE_PLANS,
+    PUBLIC = ROUTE_OPEN | ROUTE_ALWAYS
+};
+
+/* clang-format off */
+const struct resource RESOURCES[] = {
+    {KEYED("/v1/kv/"), {
+        [METHOD_GET] = {route_get, 0, 0},
+        [METHOD_PUT] = {route_put, STORES | ROUTE_VALUE, TAKES(TTL)},
+        [METHOD_PATCH] = {route_patch, STORES | ROUTE_VALUE, 0},
+        [METHOD_DELETE] = {route_delete, ROUTE_WRITES | ROUTE_PLANS, 0}}},
+    {KEYED("/v1/incr/"), {
+        [METHOD_POST] = {route_incr, STORES, TAKES(BY) | TAKES(TTL)}}},
+    {KEYED("/v1/expire/"), {
+        [METHOD_POST] = {route_expire, STORES, TAKES(TTL)}}},
+    /* A batch that only reads is open to a read-only token, so the route checks for itself. */
+    {PLAIN("/v1/batch"), {
+        [METHOD_POST] = {route_batch, ROUTE_GROWS | ROUTE_PLANS | ROUTE_BATCH, 0}}},
+    {PLAIN("/v1/keys"), {
+        [METHOD_GET] = {route_list, 0, TAKES(PREFIX) | TAKES(LIMIT) | TAKES(CURSOR) | TAKES(VALUES)},
+        [METHOD_DELETE] = {route_purge, ROUTE_WRITES, TAKES(PREFIX) | TAKES(ALL)}}},
+    {PLAIN("/v1/watch"), {
+        [METHOD_GET] = {route_watch, 0, TAKES(PREFIX) | TAKES(KEY) | TAKES(SINCE)}}},
+    {PLAIN("/v1/export"), {
+        [METHOD_GET] = {route_export, 0, TAKES(PREFIX)}}},
+    {PLAIN("/v1/import"), {
+        [METHOD_POST] = {route_import, ROUTE_WRITES | ROUTE_STREAMS, 0},
+        [METHOD_PUT] = {route_import, ROUTE_WRITES | ROUTE_STREAMS, 0}}},
+    {PLAIN("/v1/stats"), {[METHOD_GET] = {route_stats, ROUTE_ALWAYS, 0}}},
+    {PLAIN("/metrics"), {[METHOD_GET] = {route_metrics, ROUTE_ALWAYS, 0}}},
+    {PLAIN("/healthz"), {[METHOD_GET] = {route_health, PUBLIC, 0}}},
+    {PLAIN("/readyz"), {[METHOD_GET] = {route_ready, ROUTE_OPEN, 0}}},
+    {PLAIN("/"), {[METHOD_GET] = {route_index, PUBLIC, 0}}},
+};
+/* clang-format on */
+
+const size_t RESOURCE_COUNT = COUNT_OF(RESOURCES);
+
+_Static_assert((COUNT_OF(RESOURCES) + 1) * METHOD_COUNT <= METRICS_REQUEST_SERIES,
+               "each resource and method needs a series, and so do unknown paths");

@@ -1,0 +1,30 @@
+/* What the route table points at. */
+#ifndef ROUTES_H
+#define ROUTES_H
+
+#include "api.h"
+
+/* kv.c */
+enum call_state route_get(struct call *call);
+enum call_state route_put(struct call *call);
+enum call_state route_delete(struct call *call);
+enum call_state route_patch(struct call *call);
+enum call_state route_incr(struct call *call);
+enum call_state route_expire(struct call *call);
+
+/* Each in the file of its name. */
+enum call_state route_batch(struct call *call);
+enum call_state route_list(struct call *call);
+enum call_state route_purge(struct call *call);
+enum call_state route_watch(struct call *call);
+enum call_state route_export(struct call *call);
+enum call_state route_import(struct call *call);
+
+/* status.c */
+enum call_state route_health(struct call *call);
+enum call_state route_ready(struct call *call);
+enum call_state route_metrics(struct call *call);
+enum call_state route_stats(struct call *call);
+enum call_state route_index(struct call *call);
+
+#endif

@@ -1,0 +1,88 @@
+/* The routes that tell about the server itself. */
+#include "problem.h"
+#include "routes.h"
+
+#include <cJSON.h>
+
+enum call_state route_health(struct call *call)
+{
+    buffer_append_text(&call->reply, "{\"status\":\"ok\"}\n");
+    return call_answer(call, 200);
+}
+
+enum call_state route_ready(struct call *call)
+{
+    if (call->api->stopping) {
+        return problem(call, PROBLEM_STOPPING, "The server is shutting down.");
+    }
+    return route_health(call);
+}
+
+/* Whether Accept names `type`, without refusing it by q=0. */
+static bool accepts(const struct call *call, const char *type)
+{
+    for (struct span rest = call_header(call, HEADER_ACCEPT); rest.data != NULL;) {
+        struct span parameters = span_cut(&rest, ',');
+        bool accepted = span_is_like(span_trim(span_cut(&parameters, ';')), type);
+        while (accepted && parameters.data != NULL) {
+            struct span parameter = span_trim(span_cut(&parameters, ';'));
+            accepted = !span_starts_with(SPAN("q=0.000"), parameter) || parameter.size < 3;
+        }
+        if (accepted) {
+            return true;
+        }
+    }
+    return false;
+}
+
+enum call_state route_metrics(struct call *call)
+{
+    bool open = accepts(call, "application/openmetrics-text");
+    metrics_render(call->api->metrics, open ? METRICS_OPENMETRICS : METRICS_TEXT, &call->reply);
+    call->response = (struct response){
+        .status = 200,
+        .content_type = open ? "application/openmetrics-text; version=1.0.0; charset=utf-8"
+                             : "text/plain; version=0.0.4; charset=utf-8",
+        .headers = "Vary: Accept\r\n",
+    };
+    return CALL_DONE;
+}
+
+enum call_state route_stats(struct call *call)
+{
+    metrics_render(call->api->metrics, METRICS_JSON, &call->reply);
+    return call_answer(call, 200);
+}
+
+static bool add_routes(cJSON *index)
+{
+    cJSON *routes = cJSON_AddObjectToObject(index, "routes");
+    for (size_t i = 0; i < RESOURCE_COUNT; i++) {
+        cJSON *methods = cJSON_AddArrayToObject(routes, RESOURCES[i].label);
+        for (unsigned method = 0; method < METHOD_COUNT; method++) {
+            if (methods == NULL ||
+                (RESOURCES[i].routes[method].run != NULL &&
+                 !cJSON_AddItemToArray(methods, cJSON_CreateString(method_name(method))))) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+enum call_state route_index(struct call *call)
+{
+    cJSON *index = cJSON_CreateObject();
+    char *text = NULL;
+    if (cJSON_AddStringToObject(index, "name", "walkkv") != NULL &&
+        cJSON_AddStringToObject(index, "version", WALKKV_VERSION) != NULL && add_routes(index)) {
+        text = cJSON_Print(index);
+    }
+    cJSON_Delete(index);
+    if (text == NULL) {
+        return problem_no_memory(call);
+    }
+    buffer_printf(&call->reply, "%s\n", text);
+    cJSON_free(text);
+    return call_answer(call, 200);
+}

@@ -1,0 +1,192 @@
+#include "target.h"
+
+#include "api.h"
+#include "problem.h"
+#include "units.h"
+#include "utf8.h"
+
+static const char *const PARAMETER_NAMES[PARAMETER_COUNT] = {
+    "all", "by", "cursor", "key", "limit", "prefix", "since", "ttl", "values",
+};
+
+static int hex_digit(char byte)
+{
+    if (byte >= '0' && byte <= '9') {
+        return byte - '0';
+    }
+    int lower = byte | 0x20;
+    return lower >= 'a' && lower <= 'f' ? lower - 'a' + 10 : -1;
+}
+
+/* Decodes into call->decoded, which has room for the whole target, so earlier spans stay valid. */
+static bool decode(struct call *call, struct span text, bool in_query, struct span *decoded)
+{
+    char *start = call->decoded.data + call->decoded.size;
+    char *out = start;
+    for (size_t i = 0; i < text.size; i++) {
+        if (text.data[i] != '%') {
+            *out++ = (char)(in_query && text.data[i] == '+' ? ' ' : text.data[i]);
+            continue;
+        }
+        int high = i + 2 < text.size ? hex_digit(text.data[i + 1]) : -1;
+        int low = high >= 0 ? hex_digit(text.data[i + 2]) : -1;
+        if (low < 0) {
+            problem(call, in_query ? PROBLEM_INVALID_PARAMETER : PROBLEM_INVALID_KEY,
+                    "A %% in %.*s is not followed by two hex digits. Write a percent sign as %%25.",
+                    EXCERPT(text));
+            return false;
+        }
+        *out++ = (char)(high << 4 | low);
+        i += 2;
+    }
+    *decoded = (struct span){start, (size_t)(out - start)};
+    call->decoded.size += decoded->size;
+    return true;
+}
+
+static bool is_text(struct span text)
+{
+    return memchr(text.data, '\0', text.size) == NULL && utf8_valid(text);
+}
+
+static bool check_key(struct call *call, struct span key, enum problem if_too_long)
+{
+    if (key.size == 0) {
+        problem(call, PROBLEM_INVALID_KEY, "The key is empty. Give one of 1 to %d bytes.",
+                ENTRY_KEY_LIMIT);
+    } else if (key.size > ENTRY_KEY_LIMIT) {
+        problem(call, if_too_long, "The key has %zu bytes, and may have at most %d. Shorten it.",
+                key.size, ENTRY_KEY_LIMIT);
+    } else if (!is_text(key)) {
+        problem(call, PROBLEM_INVALID_KEY,
+                "A key must be UTF-8 without NUL. Write other bytes as hex or base64.");
+    } else if (span_is(key, ".") || span_is(key, "..")) {
+        problem(call, PROBLEM_INVALID_KEY,
+                "A key cannot be . or .., which clients drop from a URL. Choose another.");
+    } else {
+        return true;
+    }
+    return false;
+}
+
+bool key_check(struct call *call, struct span key)
+{
+    return check_key(call, key, PROBLEM_INVALID_KEY);
+}
+
+static bool parse_key(struct call *call)
+{
+    struct span name = span_after(call->request.path, call->resource->path.size);
+    bool escaped = memchr(name.data, '%', name.size) != NULL;
+    if ((escaped && !decode(call, name, false, &name)) ||
+        !check_key(call, name, PROBLEM_KEY_TOO_LONG)) {
+        return false;
+    }
+    call->key = store_key(call->api->store, name);
+    return true;
+}
+
+static void refuse_unknown(struct call *call, struct span name)
+{
+    struct buffer known = {0};
+    for (unsigned i = 0; i < PARAMETER_COUNT; i++) {
+        if (call->route->parameters & BIT(i)) {
+            buffer_printf(&known, "%s%s", known.size > 0 ? ", " : "", PARAMETER_NAMES[i]);
+        }
+    }
+    problem(call, PROBLEM_INVALID_PARAMETER, "Unknown query parameter \"%.*s\". %s %s takes %s.%s",
+            EXCERPT(name), method_name(call->request.method), call->resource->label,
+            known.size > 0 ? known.data : "none",
+            call->resource->keyed ? " Write a ? in a key as %3F." : "");
+    buffer_free(&known);
+}
+
+static bool parse_parameter(struct call *call, struct span pair)
+{
+    struct span name;
+    struct span value;
+    if (!decode(call, span_cut(&pair, '='), true, &name) || !decode(call, pair, true, &value)) {
+        return false;
+    }
+    unsigned index = 0;
+    while (index < PARAMETER_COUNT && !span_is(name, PARAMETER_NAMES[index])) {
+        index++;
+    }
+    if (index == PARAMETER_COUNT || !(call->route->parameters & BIT(index))) {
+        refuse_unknown(call, name);
+    } else if (call->parameter_bits & BIT(index)) {
+        problem(call, PROBLEM_INVALID_PARAMETER, "The query has %s twice. Give it once.",
+                PARAMETER_NAMES[index]);
+    } else if (!is_text(value)) {
+        problem(call, PROBLEM_INVALID_PARAMETER, "%s must be UTF-8 without NUL, percent-encoded.",
+                PARAMETER_NAMES[index]);
+    } else {
+        call->parameter_bits |= BIT(index);
+        call->parameters[index] = value;
+        return true;
+    }
+    return false;
+}
+
+bool target_parse(struct call *call)
+{
+    if (!buffer_reserve(&call->decoded, call->request.path.size + call->request.query.size)) {
+        problem_no_memory(call);
+        return false;
+    }
+    if (call->resource->keyed && !parse_key(call)) {
+        return false;
+    }
+    for (struct span rest = call->request.query; rest.size > 0;) {
+        struct span pair = span_cut(&rest, '&');
+        if (pair.size > 0 && !parse_parameter(call, pair)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool ttl_parse(struct call *call, struct span text, int64_t *expires_at)
+{
+    uint64_t milliseconds;
+    if (!units_parse_duration(text, &milliseconds) || milliseconds == 0 ||
+        milliseconds > (uint64_t)(UNITS_LAST_TIME - call->now)) {
+        problem(call, PROBLEM_INVALID_PARAMETER,
+                "The ttl \"%.*s\" is not valid. Give positive seconds (30, 0.5) or add a unit "
+                "(500ms, 30s, 5m, 2h, 7d), ending before the year 10000.",
+                EXCERPT(text));
+        return false;
+    }
+    *expires_at = call->now + (int64_t)milliseconds;
+    return true;
+}
+
+uint64_t ttl_left(const struct entry *entry, int64_t now)
+{
+    if (!entry_expires(entry)) {
+        return 0;
+    }
+    int64_t left = entry_expires_at(entry) - now;
+    return left > 0 ? (uint64_t)(left + 999) / 1000 : 1;
+}
+
+bool parameter_ttl(struct call *call, int64_t *expires_at)
+{
+    struct span text = call_parameter(call, PARAMETER_TTL);
+    return text.data == NULL || ttl_parse(call, text, expires_at);
+}
+
+bool parameter_boolean(struct call *call, enum parameter parameter, bool *result)
+{
+    struct span text = call_parameter(call, parameter);
+    if (text.data == NULL) {
+        return true;
+    }
+    *result = span_is_like(text, "true");
+    if (!*result && !span_is_like(text, "false")) {
+        problem(call, PROBLEM_INVALID_PARAMETER, "%s must be true or false, not \"%.*s\".",
+                PARAMETER_NAMES[parameter], EXCERPT(text));
+        return false;
+    }
+    return true;
+}

@@ -1,0 +1,248 @@
+#include "daemon.h"
+
+#include "clock.h"
+#include "journal.h"
+#include "listener.h"
+#include "upkeep.h"
+
+#include <signal.h>
+#include <sodium.h>
+#include <stdlib.h>
+
+enum {
+    /* Freeing more keys than this, one by one, would only delay the exit. */
+    FREED_KEYS_LIMIT = 250000
+};
+
+static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
+
+struct daemon {
+    const struct settings *settings;
+    uv_loop_t loop;
+    uv_signal_t signals[COUNT_OF(SIGNALS)];
+    size_t signal_count;
+    struct journal *journal;
+    struct upkeep upkeep;
+    struct metrics metrics;
+    struct api api;
+    struct http http;
+    struct net net;
+    bool failed;
+};
+
+/* Reads the tokens and the certificate. Either stays as it was if its files are bad. */
+static bool load_secrets(const struct settings *settings, struct tokens *tokens,
+                         struct tls_context **tls)
+{
+    struct token_sources sources = {settings->token, settings->token_file, settings->read_token,
+                                    settings->read_token_file};
+    bool ok = tokens_load(tokens, &sources);
+    if (settings->tls_cert != NULL) {
+        struct tls_context *loaded = tls_context_load(settings->tls_cert, settings->tls_key);
+        if (loaded == NULL) {
+            return false;
+        }
+        tls_context_free(*tls);
+        *tls = loaded;
+    }
+    return ok;
+}
+
+static bool prepare_access(const struct settings *settings, struct tokens *tokens,
+                           struct tls_context **tls)
+{
+    if (sodium_init() < 0) {
+        log_error("cannot start libsodium");
+        return false;
+    }
+    if (load_secrets(settings, tokens, tls) &&
+        listeners_check(settings, settings->no_auth || tokens_required(tokens))) {
+        return true;
+    }
+    tokens_free(tokens);
+    tls_context_free(*tls);
+    return false;
+}
+
+bool daemon_check(const struct settings *settings)
+{
+    struct tokens tokens = {0};
+    struct tls_context *tls = NULL;
+    if (!prepare_access(settings, &tokens, &tls)) {
+        return false;
+    }
+    tokens_free(&tokens);
+    tls_context_free(tls);
+    return true;
+}
+
+static void journal_closed(void *context, bool ok)
+{
+    struct daemon *daemon = context;
+    daemon->failed |= !ok;
+    for (size_t i = 0; i < daemon->signal_count; i++) {
+        uv_close((uv_handle_t *)&daemon->signals[i], NULL);
+    }
+}
+
+static void net_stopped(void *context)
+{
+    struct daemon *daemon = context;
+    upkeep_close(&daemon->upkeep);
+    if (daemon->journal != NULL) {
+        journal_close(daemon->journal, journal_closed, daemon);
+    } else {
+        journal_closed(daemon, true);
+    }
+}
+
+static void fail(struct daemon *daemon)
+{
+    daemon->failed = true;
+    net_stop(&daemon->net, net_stopped, daemon);
+}
+
+static void on_signal(uv_signal_t *handle, int signal)
+{
+    struct daemon *daemon = handle->data;
+    if (signal != SIGHUP) {
+        log_info("stopping on %s", signal == SIGTERM ? "SIGTERM" : "SIGINT");
+        net_stop(&daemon->net, net_stopped, daemon);
+    } else if (load_secrets(daemon->settings, &daemon->http.tokens, &daemon->net.tls)) {
+        log_info("reloaded tokens and certificates");
+    } else {
+        log_warn("the reload failed; what could not be read stays as it was");
+    }
+}
+
+static bool watch_signals(struct daemon *daemon)
+{
+    /* A client that left and a file at its size limit are errors to handle, not reasons to die. */
+    int error =
+        signal(SIGPIPE, SIG_IGN) == SIG_ERR || signal(SIGXFSZ, SIG_IGN) == SIG_ERR ? UV_EINVAL : 0;
+    for (size_t i = 0; error == 0 && i < COUNT_OF(SIGNALS); i++) {
+        error = uv_signal_init(&daemon->loop, &daemon->signals[i]);
+        if (error == 0) {
+            daemon->signal_count++;
+            daemon->signals[i].data = daemon;
+            error = uv_signal_start(&daemon->signals[i], on_signal, SIGNALS[i]);
+        }
+    }
+    if (error != 0) {
+        log_error("cannot handle signals: %s", uv_strerror(error));
+    }
+    return error == 0;
+}
+
+static void loaded(void *context, bool ok)
+{
+    struct daemon *daemon = context;
+    if (!ok) {
+        fail(daemon);
+    } else if (daemon->net.stopped == NULL) {
+        daemon->api.loading = false;
+        upkeep_start(&daemon->upkeep);
+    }
+}
+
+static bool open_data(struct daemon *daemon)
+{
+    const struct settings *settings = daemon->settings;
+    if (settings->in_memory) {
+        /* With nothing on disk, only the clock can keep this run's versions above the last's. */
+        store_resume(daemon->api.store, (uint64_t)clock_nanoseconds(CLOCK_REALTIME) / 1000);
+        log_info("data is in memory only, and is lost when the server stops");
+        loaded(daemon, true);
+        return true;
+    }
+    struct journal_options options = {.directory = settings->data_dir,
+                                      .everysec = settings->fsync_everysec};
+    daemon->journal = journal_open(&daemon->loop, daemon->api.store, &options, loaded, daemon);
+    daemon->metrics.journal = daemon->journal;
+    return daemon->journal != NULL;
+}
+
+static struct store *create_store(const struct settings *settings)
+{
+    struct store_options options = {
+        .strategy = settings->strategy,
+        .deletion = settings->deletion,
+        .max_load = settings->max_load,
+        .block_size = settings->block_size,
+        .max_memory = settings->max_memory,
+        .evict = settings->evict,
+        .watch_history = settings->watch_history,
+    };
+    randombytes_buf(options.secret, sizeof options.secret);
+    return store_create(&options);
+}
+
+static void assemble(struct daemon *daemon, struct store *store)
+{
+    const struct settings *settings = daemon->settings;
+    daemon->metrics.store = store;
+    daemon->metrics.strategy = wf_strategy_name(settings->strategy);
+    daemon->metrics.deletion = settings->deletion == WF_SHIFT ? "shift" : "tombstone";
+    daemon->metrics.max_load = settings->max_load;
+    daemon->metrics.start_time = clock_wall();
+    daemon->metrics.loading = &daemon->api.loading;
+    daemon->metrics.request_nanoseconds.bounds = HISTOGRAM_NANOSECONDS;
+
+    daemon->api.store = store;
+    daemon->api.metrics = &daemon->metrics;
+    daemon->api.max_value_size = settings->max_value_size;
+    daemon->api.loading = true;
+    randombytes_buf(daemon->api.cursor_secret, sizeof daemon->api.cursor_secret);
+
+    daemon->http.api = &daemon->api;
+    daemon->http.no_auth = settings->no_auth;
+    daemon->http.origins = settings->cors_origins.items;
+    daemon->http.origin_count = settings->cors_origins.count;
+    daemon->http.access_log = settings->access_log;
+    http_init(&daemon->http);
+
+    net_init(&daemon->net, &daemon->loop, &daemon->http, settings);
+    upkeep_init(&daemon->upkeep, &daemon->loop, store);
+}
+
+static void serve(struct daemon *daemon)
+{
+    log_info("walkkv %s is starting", WALKKV_VERSION);
+    if (watch_signals(daemon) && listeners_open(&daemon->net) && open_data(daemon)) {
+        listeners_announce(&daemon->net);
+    } else {
+        fail(daemon);
+    }
+    uv_run(&daemon->loop, UV_RUN_DEFAULT);
+    if (uv_loop_close(&daemon->loop) != 0) {
+        log_error("the loop still has open handles");
+        daemon->failed = true;
+    }
+    if (!daemon->failed) {
+        log_info("stopped");
+    }
+}
+
+int daemon_run(const struct settings *settings)
+{
+    static struct daemon daemon;
+    daemon.settings = settings;
+    if (!prepare_access(settings, &daemon.http.tokens, &daemon.net.tls)) {
+        return EXIT_USAGE;
+    }
+    struct store *store = create_store(settings);
+    int error = store != NULL ? uv_loop_init(&daemon.loop) : UV_ENOMEM;
+    if (error != 0) {
+        log_error("cannot start: %s", uv_strerror(error));
+        return EXIT_FAILURE;
+    }
+    assemble(&daemon, store);
+    serve(&daemon);
+
+    tls_context_free(daemon.net.tls);
+    http_free(&daemon.http);
+    if (store_stats(store).keys <= FREED_KEYS_LIMIT) {
+        store_destroy(store);
+    }
+    return daemon.failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}

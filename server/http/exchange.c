@@ -1,0 +1,92 @@
+#include "exchange.h"
+
+#include "intake.h"
+
+#include <stdlib.h>
+
+enum {
+    SPARE_LIMIT = 1024,
+    KEPT_HEAD = 2048,
+    /* Every connection may buffer this much, so that small requests are served whatever else is. */
+    FREE_ROOM = 16 * 1024
+};
+
+static void wake_session(struct call *call)
+{
+    struct session *session = CONTAINER_OF(call, struct exchange, call)->session;
+    session->http->wake(session);
+}
+
+static bool call_has_room(struct call *call, size_t bytes)
+{
+    struct session *session = CONTAINER_OF(call, struct exchange, call)->session;
+    return bytes <= FREE_ROOM || session->http->has_room(session, bytes);
+}
+
+void http_init(struct http *http)
+{
+    http->api->has_room = call_has_room;
+    intake_callbacks(&http->callbacks);
+    list_init(&http->spare_exchanges);
+    http->date_second = -1;
+}
+
+static void free_exchange(struct exchange *exchange)
+{
+    call_free(&exchange->call);
+    buffer_free(&exchange->head);
+    free(exchange);
+}
+
+void http_free(struct http *http)
+{
+    list_for_each (link, &http->spare_exchanges) {
+        free_exchange(CONTAINER_OF(link, struct exchange, link));
+    }
+    buffer_free(&http->spare_output);
+    tokens_free(&http->tokens);
+}
+
+struct exchange *exchange_take(struct http *http, struct session *session)
+{
+    struct exchange *exchange;
+    if (http->spare_count > 0) {
+        http->spare_count--;
+        exchange = CONTAINER_OF(http->spare_exchanges.previous, struct exchange, link);
+        list_remove(&exchange->link);
+        memset(exchange, 0, offsetof(struct exchange, head));
+    } else if ((exchange = calloc(1, sizeof *exchange)) == NULL) {
+        return NULL;
+    }
+    list_init(&exchange->link);
+    exchange->session = session;
+    exchange->call.api = http->api;
+    exchange->call.wake = wake_session;
+    exchange->call.request.method = METHOD_OTHER;
+    return exchange;
+}
+
+void exchange_give_back(struct http *http, struct exchange *exchange)
+{
+    list_remove(&exchange->link);
+    if (exchange->joined.data != NULL || exchange->joined.failed) {
+        buffer_free(&exchange->joined);
+    }
+    if (http->spare_count == SPARE_LIMIT || exchange->head.capacity > KEPT_HEAD) {
+        free_exchange(exchange);
+        return;
+    }
+    call_reset(&exchange->call);
+    buffer_clear(&exchange->head);
+    list_append(&http->spare_exchanges, &exchange->link);
+    http->spare_count++;
+}
+
+size_t exchange_held(const struct exchange *exchange)
+{
+    const struct call *call = &exchange->call;
+    const struct entry *value = call->response.value;
+    return sizeof *exchange + exchange->head.capacity + exchange->joined.capacity +
+           call->decoded.capacity + call->body.capacity + call->reply.capacity + call->job_bytes +
+           (value != NULL ? value->value_size : 0);
+}

@@ -1,0 +1,33 @@
+/* A call, with what HTTP needs to carry it. Exchanges are reused, buffers and all, so that a small
+ * request allocates nothing. */
+#ifndef EXCHANGE_H
+#define EXCHANGE_H
+
+#include "http.h"
+
+struct exchange {
+    struct list link;
+    struct session *session;
+    uint64_t started; /* on the steady clock */
+    bool http10;
+    bool keep_alive;
+    bool expects_continue;
+    bool shares_origin; /* the reply carries CORS headers */
+    bool answered;      /* the call is done */
+    bool probed;        /* the first bytes of the status line have left already */
+    bool head_sent;
+
+    struct buffer head;   /* as it arrived; the request's spans point here */
+    struct buffer joined; /* or here, for a list that came in several lines */
+    struct call call;
+};
+
+/* Returns NULL if memory is short. */
+struct exchange *exchange_take(struct http *http, struct session *session);
+
+/* Unlinks it, and stops its call. */
+void exchange_give_back(struct http *http, struct exchange *exchange);
+
+size_t exchange_held(const struct exchange *exchange);
+
+#endif

@@ -1,0 +1,233 @@
+/* llhttp decides where a message ends. The head is kept whole and split into lines here, because
+ * llhttp 8 lets through what a proxy might read otherwise (bare LF, folded lines, empty names), and
+ * because spans into one copy cost less than a callback for each piece. */
+#include "head.h"
+
+#include "problem.h"
+
+static const struct span HEADER_NAMES[HEADER_COUNT] = {
+#define NAME(text)             \
+    {                          \
+        text, sizeof(text) - 1 \
+    }
+    [HEADER_ACCEPT] = NAME("accept"),
+    [HEADER_AUTHORIZATION] = NAME("authorization"),
+    [HEADER_CONTENT_ENCODING] = NAME("content-encoding"),
+    [HEADER_CONTENT_RANGE] = NAME("content-range"),
+    [HEADER_CONTENT_TYPE] = NAME("content-type"),
+    [HEADER_EXPECT] = NAME("expect"),
+    [HEADER_HOST] = NAME("host"),
+    [HEADER_IF_MATCH] = NAME("if-match"),
+    [HEADER_IF_NONE_MATCH] = NAME("if-none-match"),
+    [HEADER_LAST_EVENT_ID] = NAME("last-event-id"),
+    [HEADER_ORIGIN] = NAME("origin"),
+    [HEADER_PREFLIGHT_METHOD] = NAME("access-control-request-method"),
+    [HEADER_TRANSFER_ENCODING] = NAME("transfer-encoding"),
+#undef NAME
+};
+
+static const unsigned LIST_HEADERS = BIT(HEADER_ACCEPT) | BIT(HEADER_CONTENT_ENCODING) |
+                                     BIT(HEADER_EXPECT) | BIT(HEADER_IF_MATCH) |
+                                     BIT(HEADER_IF_NONE_MATCH) | BIT(HEADER_TRANSFER_ENCODING);
+
+static bool refuse(struct call *call, const char *detail)
+{
+    problem(call, PROBLEM_BAD_REQUEST, "%s", detail);
+    return false;
+}
+
+static enum method method_of(const llhttp_t *parser)
+{
+    switch (parser->method) {
+    case HTTP_GET:
+        return METHOD_GET;
+    case HTTP_HEAD:
+        return METHOD_HEAD;
+    case HTTP_PUT:
+        return METHOD_PUT;
+    case HTTP_POST:
+        return METHOD_POST;
+    case HTTP_PATCH:
+        return METHOD_PATCH;
+    case HTTP_DELETE:
+        return METHOD_DELETE;
+    case HTTP_OPTIONS:
+        return METHOD_OPTIONS;
+    default:
+        return METHOD_OTHER;
+    }
+}
+
+/* Absent unless the line ends in CRLF. */
+static struct span take_line(struct span *rest)
+{
+    struct span line = span_cut(rest, '\n');
+    if (rest->data == NULL || line.size == 0 || line.data[line.size - 1] != '\r') {
+        return SPAN_ABSENT;
+    }
+    line.size--;
+    return line;
+}
+
+static enum header header_named(struct span name)
+{
+    unsigned header = 0;
+    while (header < HEADER_COUNT &&
+           (HEADER_NAMES[header].size != name.size ||
+            strncasecmp(HEADER_NAMES[header].data, name.data, name.size) != 0)) {
+        header++;
+    }
+    return header;
+}
+
+/* Gives each header in `repeated` all its lines as one list. The lists together are shorter than
+ * the lines, so the buffer never moves. */
+static bool join_lists(struct exchange *exchange, struct span lines, unsigned repeated)
+{
+    struct buffer *joined = &exchange->joined;
+    if (!buffer_reserve(joined, lines.size)) {
+        problem_no_memory(&exchange->call);
+        return false;
+    }
+    for (unsigned header = 0; header < HEADER_COUNT; header++) {
+        if (!(repeated & BIT(header))) {
+            continue;
+        }
+        size_t start = joined->size;
+        for (struct span rest = lines, line; (line = take_line(&rest)).size > 0;) {
+            if (header_named(span_cut(&line, ':')) == header) {
+                buffer_append_text(joined, joined->size > start ? "," : "");
+                buffer_append_span(joined, span_trim(line));
+            }
+        }
+        exchange->call.headers[header] = span_after(buffer_span(joined), start);
+    }
+    return true;
+}
+
+static bool read_headers(struct exchange *exchange, struct span lines)
+{
+    struct call *call = &exchange->call;
+    unsigned repeated = 0;
+    struct span rest = lines;
+    struct span line;
+    while ((line = take_line(&rest)).size > 0) {
+        struct span name = span_cut(&line, ':');
+        if (line.data == NULL || name.size == 0 || name.data[0] <= ' ' ||
+            name.data[name.size - 1] <= ' ') {
+            return refuse(call, "A header is folded or has no name. Write each as Name: value.");
+        }
+        enum header header = header_named(name);
+        if (header == HEADER_COUNT) {
+            continue;
+        }
+        struct span value = span_trim(line);
+        if (call->request.header_bits & BIT(header)) {
+            /* A library and its user often both add the same Content-Type. */
+            bool harmless =
+                header == HEADER_CONTENT_TYPE && span_equal(value, call->headers[header]);
+            if (!(LIST_HEADERS & BIT(header)) && !harmless) {
+                problem(call, PROBLEM_INVALID_HEADER, "The request has %.*s twice. Send it once.",
+                        EXCERPT(name));
+                return false;
+            }
+            repeated |= LIST_HEADERS & BIT(header);
+        }
+        call->request.header_bits |= BIT(header);
+        call->headers[header] = value;
+    }
+    if (line.data == NULL || rest.size > 0) {
+        return refuse(call, "Each line of a request's head must end in CRLF.");
+    }
+    return repeated == 0 || join_lists(exchange, lines, repeated);
+}
+
+/* The authority of an absolute target takes the place of Host. */
+static bool read_target(struct call *call, struct span target)
+{
+    if (memchr(target.data, '#', target.size) != NULL) {
+        return refuse(call, "A request has no fragment. Write a # in a key as %23.");
+    }
+    struct span path = span_cut(&target, '?');
+    call->request.query = target;
+    if (!span_starts_with(path, SPAN("/")) && !span_is(path, "*")) {
+        struct span scheme = span_cut(&path, ':');
+        if ((!span_is_like(scheme, "http") && !span_is_like(scheme, "https")) ||
+            !span_starts_with(path, SPAN("//"))) {
+            return refuse(call, "The target must be a path, such as /v1/kv/a, or an http URL.");
+        }
+        path = span_after(path, 2);
+        call->headers[HEADER_HOST] = span_cut(&path, '/');
+        call->request.header_bits |= BIT(HEADER_HOST);
+        path = path.data != NULL ? (struct span){path.data - 1, path.size + 1} : SPAN("/");
+    }
+    call->request.path = path;
+    return true;
+}
+
+static bool host_is_well_formed(struct span host)
+{
+    for (size_t i = 0; i < host.size; i++) {
+        char byte = host.data[i];
+        if (byte <= ' ' || byte == '/' || byte == '@' || byte == '\\' || byte == ',' ||
+            byte == '?' || byte == '#') {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool check_framing(struct exchange *exchange, const llhttp_t *parser)
+{
+    struct call *call = &exchange->call;
+    struct span coding = call_header(call, HEADER_TRANSFER_ENCODING);
+    if (coding.data != NULL &&
+        (exchange->http10 || !(parser->flags & F_CHUNKED) || !span_is_like(coding, "chunked"))) {
+        bool unknown = !exchange->http10 && (parser->flags & F_CHUNKED);
+        problem(
+            call, unknown ? PROBLEM_NOT_IMPLEMENTED : PROBLEM_BAD_REQUEST,
+            "The only Transfer-Encoding is chunked, in HTTP/1.1. Send that, or Content-Length.");
+        return false;
+    }
+    struct span expect = call_header(call, HEADER_EXPECT);
+    if (expect.size > 0 && !exchange->http10) {
+        exchange->expects_continue = span_is_like(expect, "100-continue");
+        if (!exchange->expects_continue) {
+            problem(call, PROBLEM_EXPECTATION_FAILED, "Expect can only be 100-continue.");
+            return false;
+        }
+    }
+    return true;
+}
+
+bool head_read(struct exchange *exchange, const llhttp_t *parser)
+{
+    struct call *call = &exchange->call;
+    call->request.method = method_of(parser);
+    struct span lines = buffer_span(&exchange->head);
+    struct span line = take_line(&lines);
+    span_cut(&line, ' ');
+    struct span target = span_cut(&line, ' ');
+    if (target.size == 0 || line.data == NULL || line.size > strlen("HTTP/1.1")) {
+        return refuse(call,
+                      "A request begins with a line such as GET /v1/kv/a HTTP/1.1, and CRLF.");
+    }
+    exchange->http10 = span_is(line, "HTTP/1.0");
+    if (!exchange->http10 && !span_is(line, "HTTP/1.1")) {
+        problem(call, PROBLEM_HTTP_VERSION, "This server speaks HTTP/1.1 and HTTP/1.0.");
+        return false;
+    }
+    if (!read_headers(exchange, lines)) {
+        return false;
+    }
+    if (!exchange->http10 && call_header(call, HEADER_HOST).data == NULL) {
+        return refuse(call, "An HTTP/1.1 request needs a Host header.");
+    }
+    if (!read_target(call, target)) {
+        return false;
+    }
+    if (!host_is_well_formed(call_header(call, HEADER_HOST))) {
+        return refuse(call, "Host must be one name or address, with a port or without.");
+    }
+    return check_framing(exchange, parser);
+}

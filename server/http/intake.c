@@ -1,0 +1,270 @@
+#include "intake.h"
+
+#include "access.h"
+#include "head.h"
+
+enum {
+    /* Reading past a refused body of this size costs the client less than a new connection. */
+    DISCARD_LIMIT = 64 * 1024,
+    FIRST_BODY_CAPACITY = 128 * 1024
+};
+
+static bool has_body(const llhttp_t *parser)
+{
+    return (parser->flags & (F_CHUNKED | F_TRANSFER_ENCODING)) || parser->content_length > 0;
+}
+
+static void enqueue(struct session *session, struct exchange *exchange)
+{
+    list_append(&session->queue, &exchange->link);
+    session->queued++;
+}
+
+/* Ends the intake after the request in hand, which has its problem. A job that has begun is left
+ * to finish, so that it can say how far it got. */
+static void close_after_refusal(struct session *session)
+{
+    struct exchange *exchange = session->receiving;
+    if (!list_linked(&exchange->link)) {
+        enqueue(session, exchange);
+    }
+    exchange->answered = exchange->call.job == NULL;
+    exchange->keep_alive = false;
+    session->receiving = NULL;
+    session->intake = INTAKE_CLOSED;
+}
+
+static bool begin_request(struct session *session)
+{
+    session->receiving = exchange_take(session->http, session);
+    if (session->receiving == NULL) {
+        session->failed = true;
+        session->intake = INTAKE_CLOSED;
+        return false;
+    }
+    session->receiving->started = session->clock;
+    session->intake = INTAKE_HEAD;
+    return true;
+}
+
+void session_refuse(struct session *session, enum problem which, const char *detail)
+{
+    if (session->intake == INTAKE_CLOSED || session->intake == INTAKE_DISCARD) {
+        session->intake = INTAKE_CLOSED;
+    } else if (session->receiving != NULL || begin_request(session)) {
+        problem(&session->receiving->call, which, "%s", detail);
+        close_after_refusal(session);
+    }
+}
+
+static int on_headers_complete(llhttp_t *parser)
+{
+    struct session *session = parser->data;
+    parser->upgrade = 0; /* curl --http2 offers h2c; we stay with HTTP/1.1 */
+    session->head_ended = true;
+    session->keep_alive = llhttp_should_keep_alive(parser);
+    return has_body(parser) ? HPE_PAUSED : HPE_OK;
+}
+
+static int on_message_complete(llhttp_t *parser)
+{
+    ((struct session *)parser->data)->message_ended = true;
+    return HPE_PAUSED;
+}
+
+/* A body's memory follows what has arrived, not what was promised. */
+static bool grow_body(struct session *session, struct call *call, size_t arrived)
+{
+    struct buffer *body = &call->body;
+    size_t needed = body->size + arrived;
+    size_t capacity = 2 * needed;
+    if (session->parser.flags & F_CONTENT_LENGTH && !(call->route->flags & ROUTE_STREAMS)) {
+        uint64_t whole = needed + session->parser.content_length;
+        capacity = capacity > FIRST_BODY_CAPACITY ? capacity : FIRST_BODY_CAPACITY;
+        capacity = whole < capacity ? (size_t)whole : capacity;
+    }
+    if (!call->api->has_room(call, capacity - body->capacity)) {
+        problem_no_buffers(call);
+    } else if (!buffer_resize(body, capacity)) {
+        problem_no_memory(call);
+    }
+    return call->response.status == 0;
+}
+
+static int on_body(llhttp_t *parser, const char *bytes, size_t size)
+{
+    struct session *session = parser->data;
+    session->framing_bytes = 0;
+    session->body_seen = true;
+    if (session->intake != INTAKE_BODY) {
+        return HPE_OK;
+    }
+    struct call *call = &session->receiving->call;
+    if (call->response.status != 0 || !api_admit_body(call, call->body.size + size) ||
+        (call->body.capacity - call->body.size < size && !grow_body(session, call, size))) {
+        close_after_refusal(session);
+        return HPE_OK;
+    }
+    buffer_append(&call->body, bytes, size);
+    return HPE_OK;
+}
+
+void intake_callbacks(llhttp_settings_t *callbacks)
+{
+    llhttp_settings_init(callbacks);
+    callbacks->on_headers_complete = on_headers_complete;
+    callbacks->on_body = on_body;
+    callbacks->on_message_complete = on_message_complete;
+}
+
+/* Says all that can be said against a request before its body is read. */
+static void admit(struct session *session, struct exchange *exchange)
+{
+    struct call *call = &exchange->call;
+    api_route(call);
+    if (!access_check(session->http, exchange, session->unix_socket)) {
+        return;
+    }
+    api_admit(call);
+    uint64_t size = session->message_ended ? 0 : session->parser.content_length;
+    if (size > 0 && call->response.status == 0 && api_admit_body(call, size) &&
+        !(call->route->flags & ROUTE_STREAMS) && !call->api->has_room(call, (size_t)size)) {
+        problem_no_buffers(call);
+    }
+}
+
+static void end_head(struct session *session)
+{
+    struct exchange *exchange = session->receiving;
+    const llhttp_t *parser = &session->parser;
+    exchange->keep_alive = session->keep_alive;
+    if (!head_read(exchange, parser)) {
+        close_after_refusal(session);
+        return;
+    }
+    admit(session, exchange);
+    enqueue(session, exchange);
+    session->intake = INTAKE_BODY;
+    session->framing_bytes = 0;
+    exchange->answered = exchange->call.response.status != 0;
+    if (!exchange->answered || session->message_ended) {
+        return;
+    }
+    if (exchange->expects_continue || (parser->flags & F_CHUNKED) ||
+        parser->content_length > DISCARD_LIMIT) {
+        close_after_refusal(session);
+    } else {
+        session->receiving = NULL;
+        session->intake = INTAKE_DISCARD;
+    }
+}
+
+static void end_message(struct session *session)
+{
+    if (session->receiving != NULL) {
+        session->receiving->call.request.received = true;
+        session->receiving = NULL;
+    }
+    session->intake =
+        session->keep_alive && !session->last_request ? INTAKE_BETWEEN : INTAKE_CLOSED;
+}
+
+static void refuse_long_head(struct session *session)
+{
+    struct span head = buffer_span(&session->receiving->head);
+    if (memchr(head.data, '\n', head.size) == NULL) {
+        session_refuse(session, PROBLEM_TARGET_TOO_LONG,
+                       "The URL is longer than the 32KiB that a request's head may have.");
+    } else {
+        session_refuse(session, PROBLEM_HEAD_TOO_LARGE,
+                       "A request's head may have at most 32KiB. Send fewer or shorter headers.");
+    }
+}
+
+/* `rest` begins at the byte that llhttp refused. */
+static void refuse_syntax(struct session *session, llhttp_errno_t error, struct span rest)
+{
+    struct call *call = &session->receiving->call;
+    struct span head = buffer_span(&session->receiving->head);
+    unsigned char byte = rest.size > 0 ? (unsigned char)rest.data[0] : 0;
+    bool in_first_line = memchr(head.data, '\n', head.size) == NULL;
+    if (head.size == 0 && byte == 0x16) {
+        problem(call, PROBLEM_BAD_REQUEST,
+                "This looks like TLS. Use http://, or start the server with --tls-cert.");
+    } else if (error == HPE_INVALID_METHOD && byte >= 'A' && byte <= 'Z') {
+        problem(call, PROBLEM_NOT_IMPLEMENTED,
+                "Unknown method. Use GET, HEAD, PUT, POST, PATCH or DELETE.");
+    } else if (in_first_line && (byte >= 0x80 || error == HPE_INVALID_URL)) {
+        problem(call, PROBLEM_BAD_REQUEST,
+                "The URL has a byte that it may not. Percent-encode spaces, control characters "
+                "and all that is not ASCII, as curl's --url-query does.");
+    } else if (error == HPE_INVALID_VERSION || error == HPE_PAUSED_H2_UPGRADE) {
+        problem(call, PROBLEM_HTTP_VERSION, "This server speaks HTTP/1.1 and HTTP/1.0.");
+    } else {
+        const char *reason = llhttp_get_error_reason(&session->parser);
+        problem(call, PROBLEM_BAD_REQUEST, "The request is not valid HTTP/1.1: %s.%s",
+                reason != NULL ? reason : llhttp_errno_name(error),
+                in_first_line ? " Percent-encode a space in the URL as %20." : "");
+    }
+    close_after_refusal(session);
+}
+
+static void skip_blank_lines(struct span *input)
+{
+    while (input->size > 0 && (input->data[0] == '\r' || input->data[0] == '\n')) {
+        *input = span_after(*input, 1);
+    }
+}
+
+/* Runs llhttp until it pauses, and takes what it used from `input`. */
+static llhttp_errno_t parse(struct session *session, struct span *input)
+{
+    struct buffer *head = session->intake == INTAKE_HEAD ? &session->receiving->head : NULL;
+    size_t room = head != NULL ? HEAD_LIMIT + 1 - head->size : SIZE_MAX;
+    struct span used = {input->data, input->size < room ? input->size : room};
+    session->body_seen = session->head_ended = session->message_ended = false;
+
+    llhttp_errno_t error = llhttp_execute(&session->parser, used.data, used.size);
+    if (error != HPE_OK) {
+        used.size = (size_t)(llhttp_get_error_pos(&session->parser) - used.data);
+    }
+    if (error == HPE_PAUSED) {
+        llhttp_resume(&session->parser);
+        error = HPE_OK;
+    }
+    *input = span_after(*input, used.size);
+    if (head != NULL) {
+        buffer_append_span(head, used);
+        session->failed |= head->failed;
+    } else if (!session->body_seen) {
+        session->framing_bytes += used.size;
+    }
+    return error;
+}
+
+void intake_feed(struct session *session, struct span *input)
+{
+    if (session->intake == INTAKE_BETWEEN) {
+        skip_blank_lines(input);
+        if (input->size == 0 || !begin_request(session)) {
+            return;
+        }
+    }
+    llhttp_errno_t error = parse(session, input);
+    if (session->failed || session->intake == INTAKE_CLOSED ||
+        (error != HPE_OK && session->intake == INTAKE_DISCARD)) {
+        session->intake = INTAKE_CLOSED;
+    } else if (session->intake == INTAKE_HEAD && session->receiving->head.size > HEAD_LIMIT) {
+        refuse_long_head(session);
+    } else if (error != HPE_OK) {
+        refuse_syntax(session, error, *input);
+    } else if (session->intake == INTAKE_BODY && session->framing_bytes > HEAD_LIMIT) {
+        session_refuse(session, PROBLEM_HEAD_TOO_LARGE,
+                       "Trailers and chunk extensions may have at most 32KiB.");
+    } else if (session->head_ended) {
+        end_head(session);
+    }
+    if (session->message_ended && session->intake != INTAKE_CLOSED) {
+        end_message(session);
+    }
+}

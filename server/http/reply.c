@@ -1,0 +1,179 @@
+#include "reply.h"
+
+#include "log.h"
+#include "problem.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <time.h>
+
+void reply_continue(struct outbox *outbox)
+{
+    buffer_append_text(&outbox->bytes, "HTTP/1.1 100 Continue\r\n\r\n");
+}
+
+void reply_probe(struct exchange *exchange, struct outbox *outbox)
+{
+    if (!exchange->probed && !exchange->head_sent) {
+        exchange->probed = true;
+        buffer_append_text(&outbox->bytes, "HTTP/1.1 ");
+    }
+}
+
+static void append_date(struct http *http, int64_t now, struct buffer *out)
+{
+    time_t second = (time_t)(now / 1000);
+    if (second != http->date_second) {
+        struct tm date;
+        http->date_second = second;
+        if (gmtime_r(&second, &date) == NULL ||
+            strftime(http->date_line, sizeof http->date_line, "Date: %a, %d %b %Y %H:%M:%S GMT\r\n",
+                     &date) != sizeof http->date_line - 1) {
+            http->date_line[0] = '\0';
+        }
+    }
+    if (http->date_line[0] != '\0') {
+        buffer_append(out, http->date_line, sizeof http->date_line - 1);
+    }
+}
+
+static void append_allow(unsigned methods, struct buffer *out)
+{
+    const char *separator = "Allow: ";
+    for (unsigned method = 0; method < METHOD_COUNT; method++) {
+        if (methods & BIT(method)) {
+            buffer_printf(out, "%s%s", separator, method_name(method));
+            separator = ", ";
+        }
+    }
+    buffer_append_text(out, "\r\n");
+}
+
+static void append_cors(const struct exchange *exchange, struct buffer *out)
+{
+    buffer_append_text(out, "Vary: Origin\r\n");
+    if (exchange->shares_origin) {
+        /* llhttp lets no line break into a header's value. */
+        buffer_append_text(out, "Access-Control-Allow-Origin: ");
+        buffer_append_span(out, call_header(&exchange->call, HEADER_ORIGIN));
+        buffer_append_text(out, "\r\nAccess-Control-Expose-Headers: ETag, Walkkv-TTL, Retry-After, "
+                                "Allow, WWW-Authenticate\r\n");
+    }
+}
+
+static bool has_content(const struct response *response)
+{
+    return response->status != 204 && response->status != 304;
+}
+
+static void append_framing(const struct exchange *exchange, struct buffer *out)
+{
+    const struct response *response = &exchange->call.response;
+    if (has_content(response)) {
+        buffer_append_text(out, "Content-Type: ");
+        buffer_append_text(out, response->content_type);
+        if (!response->streamed) {
+            buffer_append_text(out, "\r\nContent-Length: ");
+            buffer_append_number(out, response->value != NULL ? response->value->value_size
+                                                              : exchange->call.reply.size);
+        } else if (!exchange->http10) {
+            buffer_append_text(out, "\r\nTransfer-Encoding: chunked");
+        }
+        buffer_append_text(out, "\r\n");
+    }
+    if (!exchange->keep_alive) {
+        buffer_append_text(out, "Connection: close\r\n");
+    } else if (exchange->http10) {
+        buffer_append_text(out, "Connection: keep-alive\r\n");
+    }
+}
+
+static void append_head(struct http *http, const struct exchange *exchange, int64_t now,
+                        struct buffer *out)
+{
+    const struct response *response = &exchange->call.response;
+    if (!exchange->probed) {
+        buffer_append_text(out, "HTTP/1.1 ");
+    }
+    if (response->status == 200) {
+        buffer_append_text(out, "200 OK\r\n");
+    } else {
+        buffer_append_number(out, (uint64_t)response->status);
+        buffer_append_byte(out, ' ');
+        buffer_append_text(out, status_phrase(response->status));
+        buffer_append_text(out, "\r\n");
+    }
+    append_date(http, now, out);
+    append_framing(exchange, out);
+    if (response->etag != 0) {
+        buffer_append_text(out, "ETag: \"");
+        buffer_append_number(out, response->etag);
+        buffer_append_text(out, "\"\r\n");
+    }
+    if (response->ttl != 0) {
+        buffer_append_text(out, "Walkkv-TTL: ");
+        buffer_append_number(out, response->ttl);
+        buffer_append_text(out, "\r\n");
+    }
+    if (response->allow != 0) {
+        append_allow(response->allow, out);
+    }
+    if (response->headers != NULL) {
+        buffer_append_text(out, response->headers);
+    }
+    if (http->origin_count > 0) {
+        append_cors(exchange, out);
+    }
+    buffer_append_text(out, "\r\n");
+}
+
+static void add_chunk(struct exchange *exchange, struct outbox *outbox)
+{
+    struct buffer *reply = &exchange->call.reply;
+    if (reply->size > 0) {
+        buffer_printf(&outbox->bytes, "%zx\r\n", reply->size);
+        buffer_append_text(reply, "\r\n");
+    }
+    if (exchange->answered) {
+        buffer_append_text(reply, "0\r\n\r\n");
+    }
+    outbox->bytes.failed |= reply->failed;
+    outbox_add_buffer(outbox, reply);
+}
+
+void reply_write(struct http *http, struct exchange *exchange, int64_t now, struct outbox *outbox)
+{
+    struct call *call = &exchange->call;
+    if (!exchange->head_sent) {
+        append_head(http, exchange, now, &outbox->bytes);
+        exchange->head_sent = true;
+    }
+    if (call->request.method == METHOD_HEAD || !has_content(&call->response)) {
+        return;
+    }
+    if (call->response.value != NULL) {
+        outbox_add_value(outbox, call->response.value);
+    } else if (call->response.streamed && !exchange->http10) {
+        add_chunk(exchange, outbox);
+    } else {
+        outbox_add_buffer(outbox, &call->reply);
+    }
+}
+
+/* Without the query, where a client might have put a token by mistake. */
+void reply_log(const struct exchange *exchange, const char *peer, uint64_t nanoseconds)
+{
+    const struct call *call = &exchange->call;
+    char status[12];
+    char microseconds[24];
+    snprintf(status, sizeof status, "%d", call->response.status);
+    snprintf(microseconds, sizeof microseconds, "%" PRIu64, nanoseconds / 1000);
+    const struct log_field fields[] = {
+        {"peer", span_of(peer), false},
+        {"method", span_of(method_name(call->request.method)), false},
+        {"path", call->request.path, false},
+        {"status", span_of(status), true},
+        {"microseconds", span_of(microseconds), true},
+    };
+    log_record("request", fields, COUNT_OF(fields));
+}

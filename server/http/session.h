@@ -1,0 +1,80 @@
+/* HTTP/1.1 on one connection, with no socket: bytes in, bytes out.
+ *
+ *     input -> intake.c -> queue of exchanges, oldest first -> reply.c -> outbox
+ *
+ * Replies leave in order. The oldest exchange runs first; while it waits for its commit, the plain
+ * writes behind it are planned too, so that they share a sync. Anything else waits its turn, and
+ * so sees the connection's earlier writes. An idle session holds no buffer. */
+#ifndef SESSION_H
+#define SESSION_H
+
+#include "exchange.h"
+#include "outbox.h"
+#include "problem.h"
+
+enum intake {
+    INTAKE_BETWEEN,
+    INTAKE_HEAD,
+    INTAKE_BODY,
+    INTAKE_DISCARD, /* the small body of a request that has its answer already */
+    INTAKE_CLOSED   /* no more requests are taken */
+};
+
+struct session {
+    struct http *http;
+    const char *peer; /* for the access log */
+    bool unix_socket;
+    bool input_ended; /* set by the owner: nothing follows the input that it has */
+    struct outbox outbox;
+
+    llhttp_t parser;
+    enum intake intake;
+    struct exchange *receiving; /* in the queue from INTAKE_BODY on */
+    size_t framing_bytes;       /* in reads since the last that had some of the body */
+    bool body_seen;             /* these three tell of the last run of llhttp */
+    bool head_ended;
+    bool message_ended;
+    bool keep_alive;
+    bool last_request;
+    bool failed;
+
+    struct list queue;
+    size_t queued;
+    uint64_t clock; /* when the present pump began */
+};
+
+void session_init(struct session *session, struct http *http);
+void session_free(struct session *session);
+
+enum session_state {
+    SESSION_WAITING,  /* for input, or for a wake */
+    SESSION_BUSY,     /* pump it again once the outbox is sent and others have had a turn */
+    SESSION_FINISHED, /* send the outbox, then close */
+    SESSION_BROKEN    /* close now */
+};
+
+/* Takes what it can from the front of `input` and works for about a millisecond at most. The
+ * outbox must be empty. */
+enum session_state session_pump(struct session *session, struct span *input);
+
+/* Call when the outbox has been sent, to give up its memory. */
+void session_sent(struct session *session);
+
+/* Answers the request that is arriving, or the next, with a problem, and takes no more. */
+void session_refuse(struct session *session, enum problem which, const char *detail);
+
+/* What the session is waiting for. */
+enum session_wait {
+    SESSION_IDLE,     /* a request */
+    SESSION_IN_HEAD,  /* the rest of a head */
+    SESSION_IN_BODY,  /* the rest of a body */
+    SESSION_WORKING,  /* the server */
+    SESSION_STREAMING /* events; it needs a pump now and then, for its heartbeat */
+};
+
+enum session_wait session_wait(const struct session *session);
+
+/* The memory that it holds for its client. */
+size_t session_held(const struct session *session);
+
+#endif

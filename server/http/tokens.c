@@ -1,0 +1,130 @@
+#include "tokens.h"
+
+#include "encoding.h"
+#include "log.h"
+
+#include <errno.h>
+#include <sodium.h>
+#include <stdio.h>
+
+enum {
+    FILE_LIMIT = 64 * 1024,
+    DIGEST_SIZE = crypto_shorthash_siphashx24_BYTES,
+    RECORD_SIZE = DIGEST_SIZE + 1 /* the digest, then the right */
+};
+
+static void digest(const struct tokens *tokens, struct span token, unsigned char *out)
+{
+    crypto_shorthash_siphashx24(out, (const unsigned char *)token.data, token.size, tokens->secret);
+}
+
+static bool add_token(struct tokens *tokens, struct span token, enum right right,
+                      const char *source)
+{
+    bool visible = token.size > 0;
+    for (size_t i = 0; i < token.size; i++) {
+        visible &= token.data[i] > ' ' && token.data[i] <= '~';
+    }
+    if (!visible) {
+        log_error("%s has a token that is not visible ASCII without spaces; "
+                  "`openssl rand -hex 32` makes a good one",
+                  source);
+        return false;
+    }
+    enum right had = tokens_check(tokens, token);
+    if (had != RIGHT_NONE && had != right) {
+        log_error("%s has a token that may write as well; give readers one of their own", source);
+        return false;
+    }
+    unsigned char record[RECORD_SIZE];
+    digest(tokens, token, record);
+    record[DIGEST_SIZE] = (unsigned char)right;
+    buffer_append(&tokens->digests, record, sizeof record);
+    if (tokens->digests.failed) {
+        log_error("out of memory for the tokens of %s", source);
+    }
+    return !tokens->digests.failed;
+}
+
+/* Returns NULL, or what is wrong. */
+static const char *read_text(const char *path, struct buffer *text)
+{
+    FILE *file = fopen(path, "rbe");
+    if (file == NULL) {
+        return strerror(errno);
+    }
+    char bytes[FILE_LIMIT + 1];
+    size_t size = fread(bytes, 1, sizeof bytes, file);
+    const char *fault = ferror(file) ? strerror(errno) : NULL;
+    fclose(file);
+    if (fault == NULL) {
+        struct decoder decoder = {.encoding = ENCODING_UTF8};
+        fault = size > FILE_LIMIT ? "it has more than 64KiB"
+                                  : decoder_feed(&decoder, (struct span){bytes, size}, true, text);
+    }
+    sodium_memzero(bytes, size);
+    return text->failed ? strerror(ENOMEM) : fault;
+}
+
+static bool add_file(struct tokens *tokens, const char *path, enum right right)
+{
+    struct buffer text = {0};
+    const char *fault = read_text(path, &text);
+    if (fault != NULL) {
+        log_error("cannot read the token file %s: %s", path, fault);
+    }
+    bool ok = fault == NULL;
+    size_t before = tokens->digests.size;
+    for (struct span rest = buffer_span(&text); ok && rest.data != NULL;) {
+        struct span line = span_trim(span_cut(&rest, '\n'));
+        ok = line.size == 0 || line.data[0] == '#' || add_token(tokens, line, right, path);
+    }
+    if (ok && tokens->digests.size == before) {
+        log_error("the token file %s has no token; put one on a line of its own", path);
+        ok = false;
+    }
+    if (text.data != NULL) {
+        sodium_memzero(text.data, text.size);
+    }
+    buffer_free(&text);
+    return ok;
+}
+
+static bool add_sources(struct tokens *tokens, const char *variable, const char *token,
+                        const char *path, enum right right)
+{
+    return (token == NULL || add_token(tokens, span_trim(span_of(token)), right, variable)) &&
+           (path == NULL || add_file(tokens, path, right));
+}
+
+bool tokens_load(struct tokens *tokens, const struct token_sources *sources)
+{
+    struct tokens loaded = {0};
+    randombytes_buf(loaded.secret, sizeof loaded.secret);
+    if (!add_sources(&loaded, "WALKKV_TOKEN", sources->token, sources->token_file, RIGHT_WRITE) ||
+        !add_sources(&loaded, "WALKKV_READ_TOKEN", sources->read_token, sources->read_token_file,
+                     RIGHT_READ)) {
+        tokens_free(&loaded);
+        return false;
+    }
+    tokens_free(tokens);
+    *tokens = loaded;
+    return true;
+}
+
+enum right tokens_check(const struct tokens *tokens, struct span token)
+{
+    unsigned char offered[DIGEST_SIZE];
+    digest(tokens, token, offered);
+    unsigned right = RIGHT_NONE;
+    for (size_t at = 0; at < tokens->digests.size; at += RECORD_SIZE) {
+        const unsigned char *record = (const unsigned char *)tokens->digests.data + at;
+        right |= record[DIGEST_SIZE] & ~(unsigned)sodium_memcmp(record, offered, DIGEST_SIZE);
+    }
+    return (enum right)right;
+}
+
+void tokens_free(struct tokens *tokens)
+{
+    buffer_free(&tokens->digests);
+}

@@ -1,0 +1,40 @@
+#include "daemon.h"
+#include "journal.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* jemalloc reads this. One thread does nearly all the allocating, and freed pages go back to the
+ * system within a second, from a thread of jemalloc's own rather than in the middle of a request.
+ */
+const char *malloc_conf = "narenas:1,background_thread:true,dirty_decay_ms:1000,muzzy_decay_ms:0";
+
+static int act(const struct settings *settings)
+{
+    log_configure(settings->log_level, settings->log_format);
+    switch (settings->action) {
+    case SETTINGS_CHECK_CONFIG:
+        if (!daemon_check(settings)) {
+            return EXIT_USAGE;
+        }
+        return puts("The settings are valid.") >= 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+    case SETTINGS_CHECK_DATA:
+        return journal_check(settings->data_dir) ? EXIT_SUCCESS : EXIT_FAILURE;
+    case SETTINGS_REPAIR:
+        return journal_repair(settings->data_dir) ? EXIT_SUCCESS : EXIT_FAILURE;
+    default:
+        return daemon_run(settings);
+    }
+}
+
+int main(int argc, char **argv)
+{
+    struct settings settings;
+    enum settings_result result = settings_load(&settings, argc, argv, environ);
+    int status = result == SETTINGS_LOADED     ? act(&settings)
+                 : result == SETTINGS_ANSWERED ? EXIT_SUCCESS
+                                               : EXIT_USAGE;
+    settings_free(&settings);
+    return status;
+}

@@ -1,0 +1,403 @@
+#include "connection.h"
+
+#include "send.h"
+
+#include <poll.h>
+#include <stdlib.h>
+
+enum {
+    LINGER_MILLISECONDS = 2000,
+    STOPPING_LINGER_MILLISECONDS = 100,
+    /* What OpenSSL holds for a connection in mid-handshake, near enough. */
+    HANDSHAKE_BYTES = 48 * 1024
+};
+
+static void free_connection(uv_handle_t *handle)
+{
+    struct connection *connection = handle->data;
+    connection->net->open_count--;
+    session_free(&connection->session);
+    tls_free(connection->tls);
+    buffer_free(&connection->stash);
+    free(connection);
+}
+
+void connection_close(struct connection *connection)
+{
+    if (connection->closed) {
+        return;
+    }
+    struct net *net = connection->net;
+    connection->closed = true;
+    if (list_linked(&connection->surplus)) {
+        net->surplus_count--;
+    } else {
+        net->metrics->connections--;
+    }
+    net->metrics->buffer_bytes -= connection->held;
+    list_remove(&connection->link);
+    list_remove(&connection->scheduled);
+    list_remove(&connection->surplus);
+    uv_close(&connection->socket.handle, free_connection);
+}
+
+static void stand(struct connection *connection, enum standing standing)
+{
+    connection->standing = standing;
+    connection->active_at = uv_now(connection->net->loop);
+    list_remove(&connection->link);
+    list_append(&connection->net->standing[standing], &connection->link);
+}
+
+static bool in_handshake(const struct connection *connection)
+{
+    return connection->tls != NULL && !tls_established(connection->tls);
+}
+
+static enum standing standing_of(const struct connection *connection)
+{
+    if (connection->write != NULL || in_handshake(connection)) {
+        return STANDING_CLIENT;
+    }
+    if (list_linked(&connection->scheduled)) {
+        return STANDING_SERVER;
+    }
+    switch (session_wait(&connection->session)) {
+    case SESSION_IDLE:
+        return STANDING_IDLE;
+    case SESSION_IN_HEAD:
+    case SESSION_IN_BODY:
+        return STANDING_CLIENT;
+    default:
+        return STANDING_SERVER;
+    }
+}
+
+static void account(struct connection *connection)
+{
+    size_t held = session_held(&connection->session) + connection->stash.capacity +
+                  send_held(connection) + (in_handshake(connection) ? HANDSHAKE_BYTES : 0);
+    bool grew = held > connection->held;
+    connection->net->metrics->buffer_bytes += held - connection->held;
+    connection->held = held;
+    if (grew) {
+        net_make_room(connection, 0);
+    }
+}
+
+static void lend_input(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
+{
+    (void)suggested;
+    struct connection *connection = handle->data;
+    *buffer = uv_buf_init(connection->net->input, sizeof connection->net->input);
+}
+
+static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer);
+
+/* Returns false, having closed the connection, if it cannot. */
+static bool set_reading(struct connection *connection, bool reading)
+{
+    uv_stream_t *stream = &connection->socket.stream;
+    if (reading != connection->reading &&
+        (reading ? uv_read_start(stream, lend_input, on_read) : uv_read_stop(stream)) != 0) {
+        connection_close(connection);
+        return false;
+    }
+    connection->reading = reading;
+    return true;
+}
+
+/* Closing with input unread would reset the connection, and the client could lose our last reply.
+ * So say that we are done, and read until it is too. */
+static void linger(struct connection *connection)
+{
+    uv_os_fd_t socket;
+    if (connection->session.input_ended || uv_fileno(&connection->socket.handle, &socket) != 0 ||
+        shutdown(socket, SHUT_WR) != 0) {
+        connection_close(connection);
+        return;
+    }
+    buffer_free(&connection->stash);
+    account(connection);
+    stand(connection, STANDING_LINGERING);
+    connection->lingering_since = connection->active_at;
+    set_reading(connection, true);
+}
+
+static bool was_reset(struct connection *connection)
+{
+    struct pollfd poller = {0};
+    return uv_fileno(&connection->socket.handle, &poller.fd) != 0 ||
+           (poll(&poller, 1, 0) > 0 && (poller.revents & (POLLERR | POLLHUP)));
+}
+
+static void after_write(struct connection *connection, bool ok);
+
+/* Sends what there is, then files the connection under what it now waits for. */
+static void flush(struct connection *connection, bool busy)
+{
+    enum send_result result =
+        connection->write == NULL ? send_output(connection, after_write) : SEND_IN_FLIGHT;
+    if (result == SEND_FAILED || (connection->session.input_ended && was_reset(connection))) {
+        connection_close(connection);
+        return;
+    }
+    if (result == SEND_DONE && !in_handshake(connection)) {
+        session_sent(&connection->session);
+        if (connection->finished) {
+            linger(connection);
+            return;
+        }
+        if (busy) {
+            net_schedule(connection, &connection->net->busy);
+        }
+    }
+    account(connection);
+    stand(connection, standing_of(connection));
+    set_reading(connection,
+                !connection->session.input_ended && connection->stash.size < NET_READ_SIZE);
+}
+
+static void after_write(struct connection *connection, bool ok)
+{
+    if (ok) {
+        flush(connection, true);
+    } else {
+        connection_close(connection);
+    }
+}
+
+/* Runs the session on `input`, which it shortens. Returns whether the session is still busy. */
+static bool run_session(struct connection *connection, struct span *input)
+{
+    enum session_state state = session_pump(&connection->session, input);
+    if (state == SESSION_BROKEN) {
+        connection_close(connection);
+    }
+    connection->finished = state == SESSION_FINISHED;
+    return state == SESSION_BUSY;
+}
+
+static bool can_run(const struct connection *connection)
+{
+    return connection->write == NULL && !connection->finished;
+}
+
+void connection_pump(struct connection *connection)
+{
+    if (!can_run(connection)) {
+        return;
+    }
+    struct span input = buffer_span(&connection->stash);
+    bool busy = run_session(connection, &input);
+    if (input.size == 0) {
+        buffer_free(&connection->stash);
+    } else {
+        buffer_consume(&connection->stash, connection->stash.size - input.size);
+    }
+    if (!connection->closed) {
+        flush(connection, busy);
+    }
+}
+
+static void receive(struct connection *connection, struct span input)
+{
+    bool its_turn = can_run(connection) && !list_linked(&connection->scheduled);
+    bool direct = its_turn && connection->stash.size == 0;
+    bool busy = direct && run_session(connection, &input);
+    if (!connection->finished) {
+        buffer_append_span(&connection->stash, input);
+    }
+    if (connection->stash.failed) {
+        connection_close(connection);
+    }
+    if (connection->closed) {
+        return;
+    }
+    if (its_turn && !direct) {
+        connection_pump(connection);
+    } else if (connection->write == NULL) {
+        flush(connection, busy);
+    } else {
+        /* Sending is no progress for a client that does not read. */
+        account(connection);
+        set_reading(connection,
+                    !connection->session.input_ended && connection->stash.size < NET_READ_SIZE);
+    }
+}
+
+static void receive_encrypted(struct connection *connection, struct span input)
+{
+    struct buffer *plaintext = &connection->net->plaintext;
+    buffer_clear(plaintext);
+    enum tls_result result = tls_decrypt(connection->tls, input, plaintext);
+    if (result == TLS_PLAIN_HTTP) {
+        tls_free(connection->tls);
+        connection->tls = NULL;
+        session_refuse(&connection->session, PROBLEM_BAD_REQUEST,
+                       "This port speaks TLS. Use https://.");
+    } else if (result == TLS_FAILED) {
+        if (connection->write == NULL) {
+            send_output(connection, after_write); /* the alert that says why */
+        }
+        connection_close(connection);
+        return;
+    }
+    connection->session.input_ended |= result == TLS_ENDED;
+    receive(connection, buffer_span(plaintext));
+}
+
+static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
+{
+    struct connection *connection = stream->data;
+    if (size == 0) {
+        return;
+    }
+    bool lingering = connection->standing == STANDING_LINGERING;
+    if (size == UV_EOF && !lingering && !in_handshake(connection)) {
+        connection->session.input_ended = true;
+        receive(connection, SPAN(""));
+    } else if (size < 0) {
+        connection_close(connection);
+    } else if (lingering) {
+        stand(connection, STANDING_LINGERING);
+    } else if (connection->tls != NULL) {
+        receive_encrypted(connection, (struct span){buffer->base, (size_t)size});
+    } else {
+        receive(connection, (struct span){buffer->base, (size_t)size});
+    }
+}
+
+/* A head and a handshake have one timeout for the whole, so that a drip cannot hold a connection.
+ * A body or a reply may take any time, as long as it moves. */
+static bool has_stalled(struct connection *connection, uint64_t now)
+{
+    struct session *session = &connection->session;
+    uint64_t timeout = connection->net->settings->request_timeout;
+    uint64_t since = connection->active_at;
+    if (connection->write != NULL && send_progressed(connection)) {
+        stand(connection, STANDING_CLIENT);
+        return false;
+    }
+    if (in_handshake(connection)) {
+        since = connection->opened_at;
+    } else if (connection->write == NULL && session_wait(session) == SESSION_IN_HEAD) {
+        since = session->receiving->started / 1000000;
+    }
+    return now >= since + timeout;
+}
+
+void connection_tick(struct connection *connection)
+{
+    struct net *net = connection->net;
+    uint64_t now = uv_now(net->loop);
+    if (connection->standing == STANDING_LINGERING) {
+        uint64_t quiet = net->stopped != NULL ? STOPPING_LINGER_MILLISECONDS : LINGER_MILLISECONDS;
+        if (now - connection->active_at >= quiet ||
+            now - connection->lingering_since >= net->settings->request_timeout + quiet) {
+            connection_close(connection);
+        }
+    } else if (connection->standing == STANDING_SERVER) {
+        if (session_wait(&connection->session) == SESSION_STREAMING) {
+            net_schedule(connection, &net->busy);
+        }
+    } else if (connection->standing == STANDING_CLIENT && has_stalled(connection, now)) {
+        net->metrics->connections_timed_out++;
+        if (!can_run(connection) || in_handshake(connection)) {
+            connection_close(connection);
+            return;
+        }
+        session_refuse(&connection->session, PROBLEM_REQUEST_TIMEOUT,
+                       "The request stalled. Send it without pauses, or raise --request-timeout.");
+        net_schedule(connection, &net->woken);
+    }
+}
+
+void connection_stop(struct connection *connection)
+{
+    if (connection->standing == STANDING_IDLE || in_handshake(connection)) {
+        connection_close(connection);
+    } else {
+        net_schedule(connection, &connection->net->woken);
+    }
+}
+
+static void name_peer(struct connection *connection)
+{
+    struct sockaddr_storage address;
+    int size = sizeof address;
+    if (connection->session.unix_socket) {
+        connection->session.peer = "unix";
+    } else if (uv_tcp_getpeername(&connection->socket.tcp, (struct sockaddr *)&address, &size) ==
+                   0 &&
+               uv_ip_name((struct sockaddr *)&address, connection->peer, sizeof connection->peer) ==
+                   0) {
+        connection->session.peer = connection->peer;
+    }
+}
+
+/* A client past the cap is told so. A few may linger to hear it; the oldest makes way. */
+static void refuse(struct connection *connection)
+{
+    struct net *net = connection->net;
+    if (net->surplus_count == SURPLUS_LIMIT) {
+        connection_close(CONTAINER_OF(net->surplus.next, struct connection, surplus));
+    }
+    list_append(&net->surplus, &connection->surplus);
+    net->surplus_count++;
+    net->metrics->connections--;
+    net->metrics->connections_refused++;
+    session_refuse(&connection->session, PROBLEM_TOO_MANY_CONNECTIONS,
+                   "The server has all the connections it allows. Try again shortly, or raise "
+                   "--max-connections and the file limit.");
+}
+
+static bool open_socket(struct connection *connection, uv_stream_t *listener)
+{
+    struct net *net = connection->net;
+    if (uv_accept(listener, &connection->socket.stream) != 0) {
+        return false;
+    }
+    if (net->http->access_log) {
+        name_peer(connection);
+    }
+    if (connection->session.unix_socket) {
+        return true;
+    }
+    return uv_tcp_nodelay(&connection->socket.tcp, 1) == 0 &&
+           (net->tls == NULL || (connection->tls = tls_accept(net->tls)) != NULL);
+}
+
+bool connection_accept(struct net *net, uv_stream_t *listener)
+{
+    bool unix_socket = listener->type == UV_NAMED_PIPE;
+    struct connection *connection = calloc(1, sizeof *connection);
+    if (connection == NULL ||
+        (unix_socket ? uv_pipe_init(net->loop, &connection->socket.pipe, 0)
+                     : uv_tcp_init(net->loop, &connection->socket.tcp)) != 0) {
+        free(connection);
+        return false;
+    }
+    connection->socket.handle.data = connection;
+    connection->net = net;
+    connection->opened_at = uv_now(net->loop);
+    list_init(&connection->link);
+    list_init(&connection->scheduled);
+    list_init(&connection->surplus);
+    session_init(&connection->session, net->http);
+    connection->session.unix_socket = unix_socket;
+    net->open_count++;
+    net->metrics->connections++;
+    net_start_ticking(net);
+
+    if (!open_socket(connection, listener)) {
+        connection_close(connection);
+    } else if (net->metrics->connections > net->metrics->max_connections) {
+        refuse(connection);
+        connection_pump(connection);
+    } else {
+        net->metrics->connections_accepted++;
+        flush(connection, false);
+    }
+    return true;
+}

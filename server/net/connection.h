@@ -1,0 +1,58 @@
+/* One client's socket, and the session on it.
+ *
+ * Back-pressure needs no thresholds. While a write is unfinished the session is not pumped, so it
+ * makes no more output; input that it has not taken is stashed, and a full stash stops reading. */
+#ifndef CONNECTION_H
+#define CONNECTION_H
+
+#include "net.h"
+#include "session.h"
+
+enum {
+    SURPLUS_LIMIT = 8
+};
+
+struct connection {
+    union socket_handle socket;
+    struct net *net;
+    struct tls *tls;
+    struct session session;
+    struct buffer stash;
+    struct write *write; /* in flight */
+    size_t held;         /* our part of the server's buffers */
+
+    struct list link;      /* in net->standing */
+    struct list scheduled; /* in net->woken or net->busy */
+    struct list surplus;   /* in net->surplus */
+    uint64_t opened_at;    /* these three are in the loop's milliseconds */
+    uint64_t active_at;
+    uint64_t lingering_since;
+    enum standing standing;
+
+    bool reading;
+    bool finished; /* the session is; only its last bytes remain */
+    bool closed;
+    char peer[48];
+};
+
+/* Accepts a client from the listener. Returns false, leaving it there, if memory is short. */
+bool connection_accept(struct net *net, uv_stream_t *listener);
+
+/* Gives the session a turn, and sends what it made. */
+void connection_pump(struct connection *connection);
+
+/* Enforces the time limits. It closes or moves no other connection. */
+void connection_tick(struct connection *connection);
+
+/* The server is stopping: close if idle, else after the requests in flight. */
+void connection_stop(struct connection *connection);
+
+/* The memory is freed later, from the loop, so this is safe anywhere. */
+void connection_close(struct connection *connection);
+
+/* net.c, for connections. */
+void net_schedule(struct connection *connection, struct list *queue);
+bool net_make_room(struct connection *connection, size_t bytes);
+void net_start_ticking(struct net *net);
+
+#endif

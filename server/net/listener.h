@@ -1,0 +1,19 @@
+/* The addresses that the server listens on. */
+#ifndef LISTENER_H
+#define LISTENER_H
+
+#include "net.h"
+
+/* Whether every endpoint resolves, and is on this machine alone unless `may_expose`. Logs why not.
+ */
+bool listeners_check(const struct settings *settings, bool may_expose);
+
+/* Listens on every endpoint, or logs why not. Either way net_stop() closes what was opened. */
+bool listeners_open(struct net *net);
+
+/* Logs each address, and a curl line to try. */
+void listeners_announce(const struct net *net);
+
+void listeners_close(struct net *net);
+
+#endif

@@ -1,0 +1,218 @@
+/* Shares the loop's time and the buffers among connections, and closes those that stall. */
+#include "net.h"
+
+#include "clock.h"
+#include "connection.h"
+#include "listener.h"
+#include "log.h"
+
+#include <sys/resource.h>
+
+enum {
+    TICK_MILLISECONDS = 250,
+    STOPPING_TICK_MILLISECONDS = 10,
+    STOP_MILLISECONDS = 5000,
+    SLICE_NANOSECONDS = 500000,
+    /* A client that has made no progress for this long gives up its buffers when they are needed.
+     */
+    SHED_MILLISECONDS = 1000,
+    /* For the journal, the listeners, libuv, a reload, and connections that are being refused. */
+    RESERVED_FILES = 32 + SURPLUS_LIMIT,
+    HIGHEST_CONNECTIONS = 500000
+};
+
+static struct connection *first_scheduled(struct list *queue)
+{
+    struct connection *connection = CONTAINER_OF(queue->next, struct connection, scheduled);
+    list_remove(&connection->scheduled);
+    return connection;
+}
+
+/* All who were woken, as they have little to do; then the busy, in rotation, for one slice. */
+static void run_scheduled(uv_idle_t *scheduler)
+{
+    struct net *net = scheduler->data;
+    struct list woken;
+    list_move(&woken, &net->woken);
+    while (!list_empty(&woken)) {
+        connection_pump(first_scheduled(&woken));
+    }
+    if (!list_empty(&net->busy)) {
+        uint64_t start = clock_steady();
+        struct list busy;
+        list_move(&busy, &net->busy);
+        do {
+            connection_pump(first_scheduled(&busy));
+        } while (!list_empty(&busy) && clock_steady() - start < SLICE_NANOSECONDS);
+        list_prepend_all(&net->busy, &busy);
+    }
+    if (list_empty(&net->woken) && list_empty(&net->busy)) {
+        uv_idle_stop(scheduler);
+    }
+}
+
+void net_schedule(struct connection *connection, struct list *queue)
+{
+    if (!list_linked(&connection->scheduled) && !connection->closed) {
+        list_append(queue, &connection->scheduled);
+        uv_idle_start(&connection->net->scheduler, run_scheduled);
+    }
+}
+
+static void wake(struct session *session)
+{
+    struct connection *connection = CONTAINER_OF(session, struct connection, session);
+    net_schedule(connection, &connection->net->woken);
+}
+
+bool net_make_room(struct connection *connection, size_t bytes)
+{
+    struct net *net = connection->net;
+    struct metrics *metrics = net->metrics;
+    list_for_each (link, &net->standing[STANDING_CLIENT]) {
+        struct connection *other = CONTAINER_OF(link, struct connection, link);
+        if (metrics->buffer_bytes + bytes <= metrics->max_buffer_bytes ||
+            uv_now(net->loop) - other->active_at < SHED_MILLISECONDS) {
+            break;
+        }
+        if (other != connection) {
+            metrics->connections_shed++;
+            connection_close(other);
+        }
+    }
+    /* A request larger than the whole bound is still served when it is nearly alone. */
+    return metrics->buffer_bytes + bytes <= metrics->max_buffer_bytes ||
+           metrics->buffer_bytes - connection->held <= metrics->max_buffer_bytes / 8;
+}
+
+static bool has_room(struct session *session, size_t bytes)
+{
+    return net_make_room(CONTAINER_OF(session, struct connection, session), bytes);
+}
+
+static void for_each_connection(struct list *list, void (*visit)(struct connection *connection))
+{
+    /* A visit may move or close any connection, so each is put back before its turn. */
+    struct list unvisited;
+    list_move(&unvisited, list);
+    while (!list_empty(&unvisited)) {
+        struct list *link = unvisited.next;
+        list_remove(link);
+        list_append(list, link);
+        visit(CONTAINER_OF(link, struct connection, link));
+    }
+}
+
+static void close_idle(struct net *net)
+{
+    list_for_each (link, &net->standing[STANDING_IDLE]) {
+        struct connection *connection = CONTAINER_OF(link, struct connection, link);
+        if (uv_now(net->loop) - connection->active_at < net->settings->idle_timeout) {
+            break;
+        }
+        connection_close(connection);
+    }
+}
+
+static void tick(uv_timer_t *ticker)
+{
+    struct net *net = ticker->data;
+    close_idle(net);
+    for (unsigned standing = STANDING_CLIENT; standing < STANDING_COUNT; standing++) {
+        list_for_each (link, &net->standing[standing]) {
+            connection_tick(CONTAINER_OF(link, struct connection, link));
+        }
+    }
+    if (net->open_count == 0) {
+        uv_timer_stop(ticker);
+    }
+}
+
+void net_start_ticking(struct net *net)
+{
+    if (!uv_is_active((uv_handle_t *)&net->ticker)) {
+        uv_timer_start(&net->ticker, tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
+    }
+}
+
+/* Raises the file limit as far as it may go, and keeps the connections below it. */
+static size_t connection_cap(uint64_t wanted)
+{
+    struct rlimit files = {1024, 1024};
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_cur < files.rlim_max &&
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max}) == 0) {
+        files.rlim_cur = files.rlim_max;
+    }
+    rlim_t allowed = files.rlim_cur > RESERVED_FILES ? files.rlim_cur - RESERVED_FILES : 1;
+    allowed = allowed < HIGHEST_CONNECTIONS ? allowed : HIGHEST_CONNECTIONS;
+    if (wanted > allowed) {
+        log_warn("the file limit allows %zu connections, fewer than --max-connections; raise it "
+                 "with ulimit -n",
+                 (size_t)allowed);
+    }
+    return (size_t)(wanted > 0 && wanted < allowed ? wanted : allowed);
+}
+
+void net_init(struct net *net, uv_loop_t *loop, struct http *http, const struct settings *settings)
+{
+    net->loop = loop;
+    net->http = http;
+    net->settings = settings;
+    net->metrics = http->api->metrics;
+    net->metrics->max_connections = connection_cap(settings->max_connections);
+    net->metrics->max_buffer_bytes = settings->max_buffer_memory;
+    http->wake = wake;
+    http->has_room = has_room;
+
+    list_init(&net->listeners);
+    for (unsigned standing = 0; standing < STANDING_COUNT; standing++) {
+        list_init(&net->standing[standing]);
+    }
+    list_init(&net->surplus);
+    list_init(&net->woken);
+    list_init(&net->busy);
+    /* Neither can fail, nor can starting or stopping them. */
+    uv_idle_init(loop, &net->scheduler);
+    uv_timer_init(loop, &net->ticker);
+    net->scheduler.data = net;
+    net->ticker.data = net;
+}
+
+static void report_stopped(uv_handle_t *ticker)
+{
+    struct net *net = ticker->data;
+    buffer_free(&net->plaintext);
+    net->stopped(net->context);
+}
+
+/* The first comes a turn after the signal, so that requests which had arrived are read. */
+static void stopping_tick(uv_timer_t *ticker)
+{
+    struct net *net = ticker->data;
+    bool first = !net->http->api->stopping;
+    net->http->api->stopping = true;
+    bool late = uv_now(net->loop) >= net->stop_deadline;
+    for (unsigned standing = 0; standing < STANDING_COUNT; standing++) {
+        for_each_connection(&net->standing[standing], late    ? connection_close
+                                                      : first ? connection_stop
+                                                              : connection_tick);
+    }
+    if (net->open_count == 0) {
+        uv_close((uv_handle_t *)&net->scheduler, NULL);
+        uv_close((uv_handle_t *)ticker, report_stopped);
+    }
+}
+
+void net_stop(struct net *net, void (*stopped)(void *context), void *context)
+{
+    if (net->stopped != NULL) {
+        net->stop_deadline = 0;
+        return;
+    }
+    net->stopped = stopped;
+    net->context = context;
+    net->stop_deadline = uv_now(net->loop) + STOP_MILLISECONDS;
+    listeners_close(net);
+    uv_timer_start(&net->ticker, stopping_tick, STOPPING_TICK_MILLISECONDS,
+                   STOPPING_TICK_MILLISECONDS);
+}

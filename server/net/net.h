@@ -1,0 +1,64 @@
+/* Listeners and connections: the only code that sees sockets. */
+#ifndef NET_H
+#define NET_H
+
+#include "http.h"
+#include "settings.h"
+#include "tls.h"
+
+#include <uv.h>
+
+union socket_handle {
+    uv_handle_t handle;
+    uv_stream_t stream;
+    uv_tcp_t tcp;
+    uv_pipe_t pipe;
+};
+
+/* What a connection waits for, which decides its time limit. */
+enum standing {
+    STANDING_IDLE,
+    STANDING_CLIENT, /* the rest of a request, or room to send */
+    STANDING_SERVER, /* a commit, a job, or an event to stream */
+    STANDING_LINGERING,
+    STANDING_COUNT
+};
+
+enum {
+    NET_READ_SIZE = 64 * 1024
+};
+
+struct net {
+    uv_loop_t *loop;
+    struct http *http;
+    struct metrics *metrics;
+    const struct settings *settings;
+    struct tls_context *tls; /* NULL without TLS; its owner may replace it at any time */
+
+    struct list listeners;
+    struct list standing[STANDING_COUNT]; /* connections, least recently active first */
+    struct list surplus;                  /* connections that are being refused */
+    size_t surplus_count;
+    size_t open_count; /* with those, and those that are closing */
+
+    uv_idle_t scheduler;
+    struct list woken; /* connections with a reply or an event to send */
+    struct list busy;  /* connections with more work than one turn allows */
+
+    uv_timer_t ticker;
+    uint64_t stop_deadline;
+    void (*stopped)(void *context);
+    void *context;
+
+    struct buffer plaintext;
+    char input[NET_READ_SIZE];
+};
+
+/* The arguments outlive `net`. Cannot fail, and must be followed by net_stop() in the end. */
+void net_init(struct net *net, uv_loop_t *loop, struct http *http, const struct settings *settings);
+
+/* Stops listening, finishes the requests in flight, and calls `stopped` from the loop once every
+ * connection is closed. Clients get a few seconds; calling it again closes them at once. */
+void net_stop(struct net *net, void (*stopped)(void *context), void *context);
+
+#endif

@@ -1,0 +1,23 @@
+/* Getting a connection's outbox onto its socket, through TLS if it has that. */
+#ifndef SEND_H
+#define SEND_H
+
+#include "connection.h"
+
+enum send_result {
+    SEND_DONE,
+    SEND_IN_FLIGHT, /* connection->write is set until `done` is called */
+    SEND_FAILED
+};
+
+/* `done` is called, perhaps with more left to send, unless the connection was closed. */
+enum send_result send_output(struct connection *connection,
+                             void (*done)(struct connection *connection, bool ok));
+
+/* Whether the client has taken any of the write in flight since the last call. */
+bool send_progressed(struct connection *connection);
+
+/* The memory that the write in flight holds outside the outbox. */
+size_t send_held(const struct connection *connection);
+
+#endif

@@ -1,0 +1,41 @@
+/* TLS through OpenSSL, on bytes rather than sockets. */
+#ifndef TLS_H
+#define TLS_H
+
+#include "buffer.h"
+
+/* A certificate chain and its key. Connections keep theirs after it is freed. */
+struct tls_context;
+
+/* Returns NULL, having logged why. */
+struct tls_context *tls_context_load(const char *certificate_path, const char *key_path);
+
+/* Accepts NULL, as does tls_free(). */
+void tls_context_free(struct tls_context *context);
+
+struct tls;
+
+struct tls *tls_accept(struct tls_context *context);
+void tls_free(struct tls *tls);
+
+bool tls_established(const struct tls *tls);
+
+enum tls_result {
+    TLS_OK,
+    TLS_ENDED,      /* the client will send no more */
+    TLS_PLAIN_HTTP, /* the client is not speaking TLS */
+    TLS_FAILED
+};
+
+/* Takes all of `ciphertext`. */
+enum tls_result tls_decrypt(struct tls *tls, struct span ciphertext, struct buffer *plaintext);
+
+bool tls_encrypt(struct tls *tls, struct span plaintext);
+
+/* Tells the client that nothing follows. Harmless a second time. */
+void tls_finish(struct tls *tls);
+
+/* Hands over what the calls above have made for the client. */
+struct buffer tls_take_output(struct tls *tls);
+
+#endif
