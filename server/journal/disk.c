@@ -307,6 +307,7 @@ struct disk *disk_open(const char *path, enum disk_purpose purpose, report_fn *r
         return NULL;
     }
     memcpy(disk->path, path, size);
+    disk->path[size] = '\0';
     disk->disk = CALLS;
     disk->disk.path = disk->path;
     disk->folder = -1;

@@ -76,6 +76,6 @@ struct memory_disk *memory_disk_after(struct memory_disk *disk, enum crash crash
 /* A file's bytes, to read or to spoil, or NULL if there is no such file. */
 struct buffer *memory_disk_file(struct memory_disk *disk, const char *name);
 
-void memory_disk_add(struct memory_disk *disk, const char *name, struct span bytes);
+void memory_disk_add(struct memory_disk *disk, const char *text, struct span bytes);
 
 #endif

@@ -1,14 +1,13 @@
 /* The real disk. The power-loss tests take its syncs on trust, so this program stands between it
  * and the kernel, and sees that they arrive. */
+#include "folder.h"
 #include "rig.h"
 
-#include <ftw.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-static char scratch[] = "/tmp/walkkv-disk-XXXXXX";
 static ino_t synced[16];
 static size_t synced_count;
 
@@ -50,22 +49,8 @@ static bool was_synced(const char *path)
 
 static void setup(void)
 {
-    ck_assert_ptr_nonnull(mkdtemp(scratch));
-    ck_assert_int_eq(chdir(scratch), 0);
+    ck_assert_int_eq(chdir(folder_create().text), 0);
     umask(0);
-}
-
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
-{
-    (void)status;
-    (void)kind;
-    (void)place;
-    return remove(path);
-}
-
-static void teardown(void)
-{
-    ck_assert_int_eq(nftw(scratch, remove_entry, 4, FTW_DEPTH | FTW_PHYS), 0);
 }
 
 static struct disk *open_disk(const char *path, enum disk_purpose purpose)
@@ -142,7 +127,7 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("journal: disk");
     TCase *tcase = test_case(suite, "disk");
-    tcase_add_checked_fixture(tcase, setup, teardown);
+    tcase_add_checked_fixture(tcase, setup, NULL);
     tcase_add_test(tcase, missing_folders_are_made_private_and_durable);
     tcase_add_test(tcase, syncs_reach_the_kernel);
     tcase_add_test(tcase, a_kept_file_outlives_a_new_one_of_the_same_name);

@@ -333,7 +333,8 @@ START_TEST(a_snapshot_takes_its_room_from_the_reserve)
     rig_fill(&rig, 100, 500);
     rig_fill(&rig, 100, 500);
     ck_assert(rig_stop(&rig));
-    size_t before = rig.disk->peak = rig.disk->used;
+    size_t before = rig.disk->used;
+    rig.disk->peak = before;
     rig.tuning = &SMALL_TUNING;
     ck_assert(rig_start(&rig));
     rig_rest(&rig);
