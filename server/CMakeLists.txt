@@ -4,6 +4,7 @@ require_package(sodium libsodium libsodium-dev)
 require_package(inih inih libinih-dev)
 require_package(xxhash libxxhash libxxhash-dev)
 require_package(openssl openssl libssl-dev)
+include(Embed)
 include(Llhttp)
 
 add_compile_definitions(_GNU_SOURCE WALKKV_VERSION="${PROJECT_VERSION}")
