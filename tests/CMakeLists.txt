@@ -32,6 +32,9 @@ function(add_tests folder)
     endforeach()
 endfunction()
 
+add_subdirectory(unit/lib)
+add_subdirectory(library)
+
 if(WALKKV_SERVER)
     foreach(module base json settings store journal)
         add_tests(unit/${module} walkkv_${module})

@@ -72,6 +72,7 @@ uint32_t wf__erase(const struct scheme *scheme, struct table *table, uint32_t ce
         table->weights[walk_taken(scheme, table, cell).home / table->block_size]--;
     }
     table->keys--;
+    table->deletes++;
     if (scheme->options.deletion == WF_TOMBSTONE) {
         table->tombstones++;
         table_set_tag(table, cell, TAG_TOMBSTONE);

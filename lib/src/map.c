@@ -90,6 +90,7 @@ int wf_map_insert(struct wf_map *map, uint64_t hash, void *item)
     error = wf__census_fill(&map->scheme, &map->census, table, place.cell);
     if (error == 0) {
         place_item(table, place, item);
+        wf__map_refresh(map, hash);
     }
     return error;
 }

@@ -33,6 +33,9 @@ static inline uint32_t map_capacity(const struct wf_map *map, uint32_t cells)
 /* Leaves the table of `hash` able to take a key. */
 int wf__map_make_room(struct wf_map *map, uint64_t hash);
 
+/* Rebuilds the table of `hash` after an insert, if churn has worn it and memory allows. */
+void wf__map_refresh(struct wf_map *map, uint64_t hash);
+
 /* Merges, shrinks or cleans the table of `hash` after a delete, if it is due and memory allows. */
 void wf__map_tidy(struct wf_map *map, uint64_t hash);
 

@@ -4,7 +4,8 @@
 
 enum {
     KEYS_PER_SLOT = 16, /* the directory doubles only while it has fewer slots than this allows */
-    DEEPEST = 32
+    DEEPEST = 32,
+    WORN_BLOCKS = 3 /* a table with a cluster longer than this is worth rebuilding */
 };
 
 /* The size at which `keys` leave a quarter of the capacity to grow into, if there is one. */
@@ -116,6 +117,17 @@ int wf__map_make_room(struct wf_map *map, uint64_t hash)
         return split(map, hash);
     }
     return full || table_is_littered(slot->table) ? replace(map, hash, NULL, cells) : 0;
+}
+
+/* Deletes slowly undo WalkFirst's balance, and a rebuild restores it. The count of deletes pays for
+ * that, so that keys which cluster in any case are not rebuilt over and over. */
+void wf__map_refresh(struct wf_map *map, uint64_t hash)
+{
+    const struct table *table = directory_slot(&map->directory, hash)->table;
+    if (table->max_cluster > WORN_BLOCKS * table->block_size && table->deletes > table->cells / 8 &&
+        map->scheme.options.strategy == WF_WALKFIRST) {
+        (void)replace(map, hash, NULL, table->cells);
+    }
 }
 
 /* The table that this one should now merge with, or NULL. */

@@ -26,6 +26,7 @@ struct table {
     uint32_t keys;
     uint32_t tombstones;
     uint32_t max_cluster; /* kept by the census, for a map's tables only */
+    uint64_t deletes;     /* since the table was built */
     uint8_t *tags;
     uint8_t *offsets;
     uint32_t *weights;
