@@ -73,6 +73,18 @@ static bool is_cut_character(const struct scanner *scanner, const char *at)
 static const char *scan_beyond_ascii(const struct scanner *scanner, const char *at)
 {
     do {
+        /* Most scripts lie under leads that put no further limit on the bytes that follow. */
+        const unsigned char *bytes = (const unsigned char *)at;
+        if (scanner->end - at >= 3 && (bytes[1] & 0xc0) == 0x80) {
+            if (bytes[0] >= 0xc2 && bytes[0] <= 0xdf) {
+                at += 2;
+                continue;
+            }
+            if (bytes[0] >= 0xe1 && bytes[0] <= 0xec && (bytes[2] & 0xc0) == 0x80) {
+                at += 3;
+                continue;
+            }
+        }
         size_t size = character_size(scanner, at);
         if (size == 0) {
             return unexpected(scanner, is_cut_character(scanner, at) ? scanner->end : at,

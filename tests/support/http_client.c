@@ -60,10 +60,11 @@ void http_call_append(struct buffer *out, struct http_call call)
     buffer_printf(out, "%s %s HTTP/1.1\r\n%s%s", call.method, call.target,
                   strncmp(headers, "Host:", 5) == 0 ? "" : "Host: localhost\r\n", headers);
     if (call.body.data != NULL) {
-        buffer_printf(out, "Content-Length: %zu\r\n", call.body.size);
+        buffer_printf(out, "Content-Length: %zu\r\n\r\n", call.body.size);
+        buffer_append_span(out, call.body);
+    } else {
+        buffer_append_text(out, "\r\n");
     }
-    buffer_append_text(out, "\r\n");
-    buffer_append_span(out, call.body);
     if (out->failed) {
         ck_abort_msg("out of memory");
     }

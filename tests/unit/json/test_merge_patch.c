@@ -8,7 +8,7 @@ typedef const char *const example[3];
 static void append_requoted(struct buffer *out, const char *text)
 {
     for (; *text != '\0'; text++) {
-        buffer_append_byte(out, *text == '\'' ? '"' : *text);
+        buffer_append_byte(out, (char)(*text == '\'' ? '"' : *text));
     }
 }
 

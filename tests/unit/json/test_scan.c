@@ -1,6 +1,7 @@
 #include "json.h"
 #include "plain_run.h"
 #include "test.h"
+#include "utf8.h"
 
 #include <stdlib.h>
 
@@ -32,6 +33,22 @@ START_TEST(both_string_scans_stop_at_the_first_byte_that_is_not_plain)
             if (plain_run_end(text, end) != expected ||
                 plain_run_end_portable(text, end) != expected) {
                 ck_abort_msg("wrong about byte %u at %zu", byte, place);
+            }
+        }
+    }
+}
+
+START_TEST(a_string_beyond_ascii_is_valid_exactly_when_it_is_utf8)
+{
+    const unsigned char edges[] = {'a', 0x7f, 0x80, 0x8f, 0x90, 0x9f, 0xa0, 0xbf, 0xc0, 0xc2};
+    for (unsigned lead = 0x80; lead < 256; lead++) {
+        for (size_t rest = 0; rest < 1000; rest++) {
+            const unsigned char bytes[] = {
+                '"', lead, edges[rest % 10], edges[rest / 10 % 10], edges[rest / 100], '"'};
+            struct span text = {(const char *)bytes, sizeof bytes};
+            struct json_error error;
+            if (json_validate(text, 1, &error) != utf8_valid(text)) {
+                ck_abort_msg("wrong about lead %x with edges %03zu", lead, rest);
             }
         }
     }
@@ -161,6 +178,7 @@ Suite *test_suite(void)
     Suite *suite = suite_create("scan");
     TCase *tcase = test_case(suite, "scan");
     tcase_add_test(tcase, both_string_scans_stop_at_the_first_byte_that_is_not_plain);
+    tcase_add_test(tcase, a_string_beyond_ascii_is_valid_exactly_when_it_is_utf8);
     tcase_add_test(tcase, every_proper_prefix_of_a_document_is_truncated);
     tcase_add_test(tcase, a_fault_has_its_kind_place_and_reason);
     tcase_add_test(tcase, nesting_stops_exactly_at_the_limit);
