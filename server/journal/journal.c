@@ -210,6 +210,21 @@ static void end_loading(struct journal *journal, bool ok)
     journal->done(journal->context, ok);
 }
 
+/* If acknowledged writes are still unsynced, they get one more try, in a new log. */
+static void after_last_task(struct journal *journal)
+{
+    bool retried = journal->lost_writes;
+    journal->lost_writes = change_list_count(&journal->unsynced) > 0;
+    if (journal->lost_writes && !retried) {
+        return;
+    }
+    if (journal->lost_writes) {
+        journal->setup.report(LOG_ERROR, "the last second's writes to %s may be lost",
+                              journal->setup.disk->path);
+    }
+    journal->phase = PHASE_STOPPED;
+}
+
 static void run_task(uv_work_t *work)
 {
     struct journal *journal = work->data;
@@ -241,14 +256,8 @@ static void after_task(uv_work_t *work, int status)
     journal->stats.sync_nanoseconds = appender->sync_nanoseconds;
     if (journal->phase == PHASE_RESUMING) {
         end_loading(journal, true);
-    } else if (task->last && (appender_is_synced(appender) || !journal->lost_writes)) {
-        /* If writes are at stake, the task gets one more try, in a new log. */
-        journal->lost_writes = change_list_count(&journal->unsynced) > 0;
-        journal->phase = journal->lost_writes ? PHASE_SERVING : PHASE_STOPPED;
     } else if (task->last) {
-        journal->setup.report(LOG_ERROR, "the last second's writes to %s may be lost",
-                              journal->setup.disk->path);
-        journal->phase = PHASE_STOPPED;
+        after_last_task(journal);
     }
 }
 
