@@ -29,6 +29,8 @@ server_module(http walkkv_api llhttp)
 server_module(net walkkv_http walkkv_settings PkgConfig::openssl)
 server_module(daemon walkkv_net)
 
+embed_file(walkkv_api openapi_document api/openapi.json)
+
 add_executable(walkkv-server main.c)
 target_link_libraries(walkkv-server PRIVATE walkkv_daemon)
 install(TARGETS walkkv-server)

@@ -192,7 +192,7 @@ static bool run_operation(struct batch *batch, struct span object)
     if (operation == NULL ||
         !body_key(call, PROBLEM_INVALID_BATCH, batch->members[MEMBER_KEY], &batch->text,
                   &batch->key) ||
-        !body_ttl(call, batch->members[MEMBER_TTL], &batch->expires_at)) {
+        !body_ttl(call, PROBLEM_INVALID_BATCH, batch->members[MEMBER_TTL], &batch->expires_at)) {
         return false;
     }
     if (operation->writes && call->request.read_only) {

@@ -49,11 +49,18 @@ static bool convert(struct call *call, enum encoding encoding)
     return api_admit_body(call, converted.size);
 }
 
-void body_refuse(struct call *call, struct span text, size_t first_line,
+struct json_position body_locate(struct span text, struct json_position start, size_t offset)
+{
+    struct json_position at = json_locate(text, offset);
+    at.column += at.line == 1 ? start.column - 1 : 0;
+    at.line += start.line - 1;
+    return at;
+}
+
+void body_refuse(struct call *call, struct span text, struct json_position start,
                  const struct json_error *error)
 {
-    struct json_position at = json_locate(text, error->offset);
-    at.line += first_line - 1;
+    struct json_position at = body_locate(text, start, error->offset);
     if (text.size >= 2 && (text.data[0] == '\0') != (text.data[1] == '\0')) {
         problem(call, PROBLEM_INVALID_ENCODING,
                 "The body looks like UTF-16 without a byte-order mark. Save it as UTF-8, or add "
@@ -90,7 +97,7 @@ bool body_read(struct call *call, unsigned envelope_depth)
     }
     struct json_error error;
     if (!json_validate(buffer_span(&call->body), JSON_DEPTH_LIMIT + envelope_depth, &error)) {
-        body_refuse(call, buffer_span(&call->body), 1, &error);
+        body_refuse(call, buffer_span(&call->body), (struct json_position){1, 1}, &error);
         return false;
     }
     return true;
@@ -176,7 +183,7 @@ bool body_key(struct call *call, enum problem which, struct span member, struct 
     return true;
 }
 
-bool body_ttl(struct call *call, struct span member, int64_t *expires_at)
+bool body_ttl(struct call *call, enum problem which, struct span member, int64_t *expires_at)
 {
-    return member.data == NULL || ttl_parse(call, without_quotes(member), expires_at);
+    return member.data == NULL || ttl_parse(call, which, without_quotes(member), expires_at);
 }

@@ -13,8 +13,11 @@ bool body_encoding(struct call *call, enum encoding *encoding);
 /* Turns call->body into UTF-8 and validates it. `envelope_depth` is how deep in it values lie. */
 bool body_read(struct call *call, unsigned envelope_depth);
 
-/* Answers with what is wrong in `text`, which begins on line `first_line`. */
-void body_refuse(struct call *call, struct span text, size_t first_line,
+/* Where `offset` is, in a `text` that begins at `start`. */
+struct json_position body_locate(struct span text, struct json_position start, size_t offset);
+
+/* Answers with what is wrong in `text`, which begins at `start` in the body. */
+void body_refuse(struct call *call, struct span text, struct json_position start,
                  const struct json_error *error);
 
 /* Sorts an object's members into `values` by `names`; one that it lacks is absent. An unknown or
@@ -31,6 +34,6 @@ bool body_key(struct call *call, enum problem which, struct span member, struct 
               struct key *key);
 
 /* A "ttl" member, a number or a string. Leaves `expires_at` as it is if the member is absent. */
-bool body_ttl(struct call *call, struct span member, int64_t *expires_at);
+bool body_ttl(struct call *call, enum problem which, struct span member, int64_t *expires_at);
 
 #endif

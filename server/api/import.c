@@ -23,7 +23,7 @@ struct import {
 
     struct buffer text; /* UTF-8 that has arrived; the first `used` bytes are done with */
     size_t used;
-    size_t line;
+    struct json_position position; /* of the first byte that is not */
     size_t wanted; /* how much of an unfinished record to wait for before scanning it again */
 
     struct import_record record;
@@ -46,7 +46,7 @@ static bool start_import(struct call *call)
         return false;
     }
     import->tally.name = "imported";
-    import->line = 1;
+    import->position = (struct json_position){1, 1};
     import->wanted = 1;
     return body_encoding(call, &import->decoder.encoding);
 }
@@ -58,10 +58,7 @@ static struct span unread(const struct import *import)
 
 static void pass(struct import *import, size_t size)
 {
-    struct span passed = {unread(import).data, size};
-    while (span_cut(&passed, '\n'), passed.data != NULL) {
-        import->line++;
-    }
+    import->position = body_locate(unread(import), import->position, size);
     import->used += size;
 }
 
@@ -70,7 +67,7 @@ static void pass_gap(struct import *import)
 {
     for (struct span rest; (rest = unread(import)).size > 0;) {
         if (span_starts_with(rest, SPAN("\xef\xbb\xbf"))) {
-            pass(import, 3);
+            import->used += 3;
         } else if (span_trim((struct span){rest.data, 1}).size == 0) {
             pass(import, 1);
         } else {
@@ -156,7 +153,7 @@ static struct span next_object(struct call *call, struct import *import)
     } else if (unfinished && import->encoding_fault != NULL) {
         import->used = import->text.size;
     } else if (rest.size > 0) {
-        body_refuse(call, rest, import->line, &error);
+        body_refuse(call, rest, import->position, &error);
     }
     return object;
 }
@@ -185,7 +182,7 @@ static enum call_state finish(struct call *call, struct import *import)
         refuse_unfinished_export(call);
     }
     if (call->response.status >= 400 && call->response.status < 500) {
-        problem_add(call, "line", import->line);
+        problem_add(call, "line", import->position.line);
     }
     return tally_report(call, &import->tally);
 }

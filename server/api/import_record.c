@@ -46,7 +46,7 @@ static bool read_expiry(struct call *call, const struct span *members, struct im
     struct span time = members[MEMBER_EXPIRES_AT];
     record->expires_at = ENTRY_NEVER;
     if (time.data == NULL || json_type(time) == JSON_NULL) {
-        return body_ttl(call, members[MEMBER_TTL], &record->expires_at);
+        return body_ttl(call, PROBLEM_INVALID_RECORD, members[MEMBER_TTL], &record->expires_at);
     }
     if (members[MEMBER_TTL].data != NULL) {
         return refuse(call, "Give \"expires_at\" or \"ttl\", not both.");

@@ -159,7 +159,8 @@ enum call_state route_expire(struct call *call)
                        "The query needs a ttl, such as ?ttl=30s, or ?ttl=none to keep the key.");
     }
     int64_t expires_at = ENTRY_NEVER;
-    if ((!span_is(ttl, "none") && !ttl_parse(call, ttl, &expires_at)) || !has_no_body(call)) {
+    if ((!span_is(ttl, "none") && !ttl_parse(call, PROBLEM_INVALID_PARAMETER, ttl, &expires_at)) ||
+        !has_no_body(call)) {
         return CALL_DONE;
     }
     struct transaction transaction = transaction_begin(call->api->store, call->now);

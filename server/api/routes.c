@@ -9,6 +9,7 @@ enum {
     PUBLIC = ROUTE_OPEN | ROUTE_ALWAYS
 };
 
+/* A test holds openapi.json against this table: describe each new route there too. */
 /* clang-format off */
 const struct resource RESOURCES[] = {
     {KEYED("/v1/kv/"), {
@@ -37,6 +38,7 @@ const struct resource RESOURCES[] = {
     {PLAIN("/metrics"), {[METHOD_GET] = {route_metrics, ROUTE_ALWAYS, 0}}},
     {PLAIN("/healthz"), {[METHOD_GET] = {route_health, PUBLIC, 0}}},
     {PLAIN("/readyz"), {[METHOD_GET] = {route_ready, ROUTE_OPEN, 0}}},
+    {PLAIN("/openapi.json"), {[METHOD_GET] = {route_openapi, PUBLIC, 0}}},
     {PLAIN("/"), {[METHOD_GET] = {route_index, PUBLIC, 0}}},
 };
 /* clang-format on */

@@ -19,6 +19,7 @@ enum call_state route_purge(struct call *call);
 enum call_state route_watch(struct call *call);
 enum call_state route_export(struct call *call);
 enum call_state route_import(struct call *call);
+enum call_state route_openapi(struct call *call);
 
 /* status.c */
 enum call_state route_health(struct call *call);

@@ -1,11 +1,10 @@
 #include "target.h"
 
 #include "api.h"
-#include "problem.h"
 #include "units.h"
 #include "utf8.h"
 
-static const char *const PARAMETER_NAMES[PARAMETER_COUNT] = {
+const char *const PARAMETER_NAMES[PARAMETER_COUNT] = {
     "all", "by", "cursor", "key", "limit", "prefix", "since", "ttl", "values",
 };
 
@@ -146,12 +145,12 @@ bool target_parse(struct call *call)
     return true;
 }
 
-bool ttl_parse(struct call *call, struct span text, int64_t *expires_at)
+bool ttl_parse(struct call *call, enum problem which, struct span text, int64_t *expires_at)
 {
     uint64_t milliseconds;
     if (!units_parse_duration(text, &milliseconds) || milliseconds == 0 ||
         milliseconds > (uint64_t)(UNITS_LAST_TIME - call->now)) {
-        problem(call, PROBLEM_INVALID_PARAMETER,
+        problem(call, which,
                 "The ttl \"%.*s\" is not valid. Give positive seconds (30, 0.5) or add a unit "
                 "(500ms, 30s, 5m, 2h, 7d), ending before the year 10000.",
                 EXCERPT(text));
@@ -173,7 +172,7 @@ uint64_t ttl_left(const struct entry *entry, int64_t now)
 bool parameter_ttl(struct call *call, int64_t *expires_at)
 {
     struct span text = call_parameter(call, PARAMETER_TTL);
-    return text.data == NULL || ttl_parse(call, text, expires_at);
+    return text.data == NULL || ttl_parse(call, PROBLEM_INVALID_PARAMETER, text, expires_at);
 }
 
 bool parameter_boolean(struct call *call, enum parameter parameter, bool *result)

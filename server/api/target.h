@@ -2,7 +2,9 @@
 #ifndef TARGET_H
 #define TARGET_H
 
-#include "call.h"
+#include "problem.h"
+
+extern const char *const PARAMETER_NAMES[PARAMETER_COUNT];
 
 /* Decodes the key and the parameters that the call's route takes. */
 bool target_parse(struct call *call);
@@ -10,8 +12,8 @@ bool target_parse(struct call *call);
 /* Checks a key that came in a query or a body. */
 bool key_check(struct call *call, struct span key);
 
-/* Turns a ttl into a time of expiry. */
-bool ttl_parse(struct call *call, struct span text, int64_t *expires_at);
+/* Turns a ttl into a time of expiry. A bad one is the problem `which`. */
+bool ttl_parse(struct call *call, enum problem which, struct span text, int64_t *expires_at);
 
 /* Whole seconds, rounded up, or 0 if the entry does not expire. */
 uint64_t ttl_left(const struct entry *entry, int64_t now);
