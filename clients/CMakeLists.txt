@@ -1,0 +1,7 @@
+require_package(curl libcurl libcurl4-openssl-dev)
+
+file(GLOB sources CONFIGURE_DEPENDS cli/*.c)
+add_executable(walkkv ${sources})
+target_compile_definitions(walkkv PRIVATE _GNU_SOURCE WALKKV_VERSION="${PROJECT_VERSION}")
+target_link_libraries(walkkv PRIVATE walkkv_json PkgConfig::curl)
+install(TARGETS walkkv)

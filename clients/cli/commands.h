@@ -1,0 +1,44 @@
+/* The table of commands, which drives parsing and --help. */
+#ifndef COMMANDS_H
+#define COMMANDS_H
+
+#include "options.h"
+#include "remote.h"
+
+enum {
+    OPERAND_LIMIT = 256
+};
+
+/* A command line. The texts are those of argv. */
+struct invocation {
+    const struct command *command;       /* NULL if none was named */
+    const char *options[OPTION_END];     /* NULL if not given; "" if there is no argument */
+    const char *operands[OPERAND_LIMIT]; /* NULL past the last */
+    size_t operand_count;
+};
+
+/* Says what went wrong, if anything, before it returns. */
+typedef enum status command_function(const struct invocation *invocation,
+                                     const struct remote *remote);
+
+struct command {
+    const char *name; /* may be several words */
+    const char *synopsis;
+    size_t least_operands;
+    size_t most_operands;
+    uint64_t options; /* besides those of every command */
+    bool anonymous;   /* no token is read or sent */
+    command_function *run;
+    const char *summary;
+    const char *description;
+    const char *examples;
+};
+
+extern const struct command COMMANDS[];
+extern const size_t COMMAND_COUNT;
+
+command_function command_get, command_put, command_del, command_patch, command_incr, command_expire,
+    command_ls, command_watch, command_batch, command_export, command_import, command_stats,
+    command_health;
+
+#endif

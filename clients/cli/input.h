@@ -1,0 +1,33 @@
+/* A file or standard input, read as UTF-8 whatever its byte-order mark or --charset says. */
+#ifndef INPUT_H
+#define INPUT_H
+
+#include "encoding.h"
+#include "status.h"
+
+struct input {
+    const char *name; /* for messages */
+    int descriptor;
+    enum encoding declared;
+    struct decoder decoder;
+    bool ended;
+    bool regular;   /* a file that can be read again */
+    uint64_t size;  /* of a regular file */
+    uint64_t taken; /* bytes read so far */
+};
+
+/* A `path` of NULL or "-" is standard input. `charset` may be NULL. Close it even on failure. */
+enum status input_open(struct input *input, const char *path, const char *charset);
+
+/* Appends the next piece, or sets `ended`. */
+enum status input_read(struct input *input, struct buffer *text);
+
+/* Goes back to the start of a regular file. */
+enum status input_rewind(struct input *input);
+
+void input_close(struct input *input);
+
+/* All of the above, for a whole file. */
+enum status input_read_all(const char *path, const char *charset, struct buffer *text);
+
+#endif

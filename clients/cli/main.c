@@ -1,0 +1,48 @@
+/* walkkv, the command-line client. */
+#include "arguments.h"
+#include "help.h"
+#include "output.h"
+#include "request.h"
+
+#include <signal.h>
+
+static enum status run(const struct invocation *invocation)
+{
+    enum status status = requests_begin();
+    if (status != STATUS_OK) {
+        return status;
+    }
+    struct remote remote;
+    status = remote_open(&remote, invocation, NULL);
+    if (status == STATUS_OK) {
+        status = invocation->command->run(invocation, &remote);
+    }
+    remote_close(&remote);
+    requests_end();
+    return status;
+}
+
+int main(int count, char **words)
+{
+    /* As errors, these can be told apart and cleaned up after. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+
+    struct invocation invocation;
+    if (count < 1 || arguments_parse(words + 1, &invocation) != STATUS_OK) {
+        return STATUS_USAGE;
+    }
+    if (invocation.options[OPTION_HELP] != NULL) {
+        help_show(invocation.command);
+        return STATUS_OK;
+    }
+    if (invocation.options[OPTION_VERSION] != NULL) {
+        output_write(SPAN("walkkv " WALKKV_VERSION "\n"));
+        return STATUS_OK;
+    }
+    if (invocation.command == NULL) {
+        help_show(NULL);
+        return STATUS_USAGE;
+    }
+    return run(&invocation);
+}

@@ -1,0 +1,46 @@
+/* Every option of every command. An option is spelt, and takes an argument, the same everywhere. */
+#ifndef OPTIONS_H
+#define OPTIONS_H
+
+#include <stdint.h>
+
+/* In the order of --help. Those from OPTION_URL on belong to every command. */
+enum option {
+    OPTION_STRING,
+    OPTION_TTL,
+    OPTION_IF_VERSION,
+    OPTION_IF_ABSENT,
+    OPTION_PREFIX,
+    OPTION_ALL,
+    OPTION_LONG,
+    OPTION_VALUES,
+    OPTION_NULL,
+    OPTION_KEY,
+    OPTION_SINCE,
+    OPTION_COUNT,
+    OPTION_OUTPUT,
+    OPTION_FORMAT,
+    OPTION_CONSUL_VALUES,
+    OPTION_CHARSET,
+    OPTION_JSON,
+    OPTION_URL,
+    OPTION_TOKEN_FILE,
+    OPTION_CA_FILE,
+    OPTION_TIMEOUT,
+    OPTION_HELP,
+    OPTION_VERSION,
+    OPTION_END
+};
+
+#define OPTION_BIT(option) (UINT64_C(1) << (option))
+
+struct option_entry {
+    const char *name;
+    char letter;          /* or 0 */
+    const char *argument; /* its name in --help, or NULL if there is none */
+    const char *help;
+};
+
+extern const struct option_entry OPTIONS[OPTION_END];
+
+#endif

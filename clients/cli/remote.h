@@ -1,0 +1,29 @@
+/* Where a server is, and how to be let in. It holds no connection, and there may be several. */
+#ifndef REMOTE_H
+#define REMOTE_H
+
+#include "buffer.h"
+#include "status.h"
+
+#define DEFAULT_URL "http://127.0.0.1:7420"
+
+struct invocation;
+
+struct remote {
+    const char *url;             /* as given, for messages */
+    struct buffer base;          /* what a request's target is appended to */
+    const char *socket_path;     /* or NULL */
+    bool local;                  /* so no proxy applies */
+    const char *ca_file;         /* or NULL */
+    struct buffer authorization; /* a whole header, or empty */
+    uint64_t timeout;            /* milliseconds of silence, or 0 */
+};
+
+/* For the server at `url`, or if that is NULL, the one that the user named. All else comes from
+ * the options and variables. `url` is not copied. Close it even on failure. */
+enum status remote_open(struct remote *remote, const struct invocation *invocation,
+                        const char *url);
+
+void remote_close(struct remote *remote);
+
+#endif

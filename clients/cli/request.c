@@ -1,0 +1,246 @@
+#include "request.h"
+
+#include "clock.h"
+#include "output.h"
+#include "units.h"
+
+#include <stdio.h>
+
+enum {
+    CONNECT_MILLISECONDS = 10000,
+    POLL_MILLISECONDS = 100
+};
+
+static CURLM *transfers;
+static struct list under_way;
+
+/* These calls fail only for lack of memory, or of a feature in this libcurl. */
+static void require(bool succeeded)
+{
+    if (!succeeded) {
+        exit(fail(STATUS_FAILED, "libcurl cannot make the request."));
+    }
+}
+
+#define SET(request, option, value) \
+    require(curl_easy_setopt((request)->handle, CURLOPT_##option, value) == CURLE_OK)
+
+enum status requests_begin(void)
+{
+    list_init(&under_way);
+    if (curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK ||
+        (transfers = curl_multi_init()) == NULL) {
+        return fail(STATUS_FAILED, "libcurl cannot start.");
+    }
+    return STATUS_OK;
+}
+
+void requests_end(void)
+{
+    curl_multi_cleanup(transfers);
+    curl_global_cleanup();
+}
+
+/* Slashes too, so that nothing on the way takes a key's dots for a path's. */
+static void append_encoded(struct buffer *out, const char *text)
+{
+    char *encoded = curl_easy_escape(NULL, text, 0);
+    require(encoded != NULL);
+    buffer_printf(out, "%s", encoded);
+    curl_free(encoded);
+}
+
+void request_path(struct request *request, const char *route, const char *key)
+{
+    buffer_append_text(&request->target, route);
+    append_encoded(&request->target, key != NULL ? key : "");
+}
+
+void request_parameter(struct request *request, const char *name, const char *value)
+{
+    if (value != NULL) {
+        bool first = strchr(checked_text(&request->target), '?') == NULL;
+        buffer_printf(&request->target, "%c%s=", first ? '?' : '&', name);
+        append_encoded(&request->target, value);
+    }
+}
+
+void request_header(struct request *request, const char *format, ...)
+{
+    struct buffer line = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&line, format, arguments);
+    va_end(arguments);
+    request->headers = curl_slist_append(request->headers, checked_text(&line));
+    require(request->headers != NULL);
+    buffer_free(&line);
+}
+
+static size_t on_header(char *bytes, size_t unit, size_t count, void *context)
+{
+    struct request *request = context;
+    struct span value = {bytes, unit * count};
+    struct span name = span_cut(&value, ':');
+    require(curl_easy_getinfo(request->handle, CURLINFO_RESPONSE_CODE, &request->code) == CURLE_OK);
+    if (value.data != NULL && span_is_like(name, "ETag")) {
+        span_cut(&value, '"');
+        if (value.data != NULL && !units_parse_unsigned(span_cut(&value, '"'), &request->version)) {
+            request->version = 0;
+        }
+    } else if (value.data != NULL && span_is_like(name, "Walkkv-TTL") &&
+               !units_parse_unsigned(span_trim(value), &request->ttl)) {
+        request->ttl = 0;
+    }
+    return unit * count;
+}
+
+/* Only the last `fresh` bytes can hold a line break. */
+static bool hand_over_lines(struct request *request, size_t fresh)
+{
+    struct span text = checked(&request->reply);
+    size_t start = 0;
+    const char *end;
+    for (size_t at = text.size - fresh; (end = memchr(text.data + at, '\n', text.size - at));
+         start = at) {
+        at = (size_t)(end - text.data) + 1;
+        if (!request->on_line(request->context, (struct span){text.data + start, at - start})) {
+            return false;
+        }
+    }
+    if (start > 0) {
+        buffer_consume(&request->reply, start);
+    }
+    return true;
+}
+
+static size_t on_body(char *bytes, size_t unit, size_t count, void *context)
+{
+    struct request *request = context;
+    size_t size = unit * count;
+    buffer_append(&request->reply, bytes, size);
+    checked(&request->reply);
+    bool streamed = request->on_line != NULL && request->code == 200;
+    return !streamed || hand_over_lines(request, size) ? size : 0;
+}
+
+static void set_destination(struct request *request)
+{
+    const struct remote *remote = request->remote;
+    struct buffer url = {0};
+    buffer_append_span(&url, checked(&remote->base));
+    buffer_append_span(&url, checked(&request->target));
+    SET(request, URL, checked_text(&url));
+    buffer_free(&url);
+    SET(request, PATH_AS_IS, 1L);
+    SET(request, UNIX_SOCKET_PATH, remote->socket_path);
+    SET(request, CONNECTTIMEOUT_MS, (long)CONNECT_MILLISECONDS);
+    SET(request, TCP_KEEPALIVE, 1L);
+    if (remote->local) {
+        SET(request, PROXY, "");
+    }
+    if (remote->ca_file != NULL) {
+        SET(request, CAINFO, remote->ca_file);
+        SET(request, CAPATH, NULL);
+    }
+    if (remote->authorization.size > 0) {
+        request_header(request, "%s", remote->authorization.data);
+    }
+}
+
+void request_start(struct request *request)
+{
+    request->handle = curl_easy_init();
+    require(request->handle != NULL);
+    set_destination(request);
+    if (request->body.data != NULL) {
+        request_header(request, "Content-Type: application/json");
+        SET(request, POSTFIELDSIZE_LARGE, (curl_off_t)request->body.size);
+        SET(request, POSTFIELDS, request->body.data);
+    }
+    SET(request, CUSTOMREQUEST, request->method);
+    SET(request, HTTPHEADER, request->headers);
+    SET(request, USERAGENT, "walkkv/" WALKKV_VERSION);
+    SET(request, NOSIGNAL, 1L);
+    SET(request, ERRORBUFFER, request->error);
+    SET(request, HEADERFUNCTION, on_header);
+    SET(request, HEADERDATA, request);
+    SET(request, WRITEFUNCTION, on_body);
+    SET(request, WRITEDATA, request);
+    require(curl_multi_add_handle(transfers, request->handle) == CURLM_OK);
+    request->last_moved = clock_steady();
+    list_append(&under_way, &request->link);
+}
+
+static struct request *end_request(struct request *request, CURLcode result)
+{
+    request->result = result;
+    list_remove(&request->link);
+    require(curl_multi_remove_handle(transfers, request->handle) == CURLM_OK);
+    return request;
+}
+
+static bool has_timed_out(struct request *request)
+{
+    curl_off_t sent = 0;
+    curl_off_t received = 0;
+    require(curl_easy_getinfo(request->handle, CURLINFO_SIZE_UPLOAD_T, &sent) == CURLE_OK &&
+            curl_easy_getinfo(request->handle, CURLINFO_SIZE_DOWNLOAD_T, &received) == CURLE_OK);
+    if (sent + received != request->bytes_moved) {
+        request->bytes_moved = sent + received;
+        request->last_moved = clock_steady();
+    }
+    uint64_t limit = request->remote->timeout;
+    limit = limit != 0 ? limit : request->default_timeout;
+    if (limit == 0 || (clock_steady() - request->last_moved) / 1000000 < limit) {
+        return false;
+    }
+    snprintf(request->error, sizeof request->error, "No answer for %g s", (double)limit / 1000);
+    return true;
+}
+
+static struct request *take_ended(void)
+{
+    int left;
+    const CURLMsg *message = curl_multi_info_read(transfers, &left);
+    for (struct list *link = under_way.next; link != &under_way; link = link->next) {
+        struct request *request = CONTAINER_OF(link, struct request, link);
+        if (message != NULL && message->easy_handle == request->handle) {
+            return end_request(request, message->data.result);
+        }
+        if (message == NULL && has_timed_out(request)) {
+            return end_request(request, CURLE_OPERATION_TIMEDOUT);
+        }
+    }
+    return NULL;
+}
+
+struct request *requests_advance(void)
+{
+    int running;
+    require(curl_multi_perform(transfers, &running) == CURLM_OK);
+    struct request *ended = take_ended();
+    if (ended == NULL) {
+        require(curl_multi_poll(transfers, NULL, 0, POLL_MILLISECONDS, NULL) == CURLM_OK);
+    }
+    return ended;
+}
+
+enum status request_run(struct request *request)
+{
+    request_start(request);
+    while (requests_advance() == NULL) {
+    }
+    return request_report(request);
+}
+
+void request_free(struct request *request)
+{
+    if (request->handle != NULL && list_linked(&request->link)) {
+        end_request(request, CURLE_ABORTED_BY_CALLBACK);
+    }
+    curl_easy_cleanup(request->handle);
+    curl_slist_free_all(request->headers);
+    buffer_free(&request->target);
+    buffer_free(&request->reply);
+}

@@ -1,0 +1,81 @@
+/* HTTP requests, on libcurl. Any number may be under way at once, to any number of servers, and
+ * connections are reused.
+ *
+ *     struct request request = {.remote = remote, .method = "GET"};
+ *     request_path(&request, "/v1/kv/", key);
+ *     enum status status = request_run(&request);
+ *     ...
+ *     request_free(&request);
+ */
+#ifndef REQUEST_H
+#define REQUEST_H
+
+#include "list.h"
+#include "remote.h"
+
+#include <curl/curl.h>
+
+struct request {
+    const struct remote *remote;
+    const char *method;
+    struct span body;         /* or absent; not copied */
+    uint64_t default_timeout; /* milliseconds of silence, if the user set none; 0 waits for ever */
+
+    /* If set, a successful reply's body comes here a line at a time, each with its line break,
+     * and `reply` keeps only an unfinished line. Returning false ends the request. */
+    bool (*on_line)(void *context, struct span line);
+    void *context;
+
+    /* The outcome. */
+    CURLcode result;
+    long code; /* HTTP's status, or 0 */
+    struct buffer reply;
+    uint64_t version; /* from ETag, or 0 */
+    uint64_t ttl;     /* from Walkkv-TTL, or 0 */
+
+    /* Private. */
+    struct buffer target;
+    struct curl_slist *headers;
+    CURL *handle;
+    struct list link;
+    curl_off_t bytes_moved;
+    uint64_t last_moved;
+    char error[CURL_ERROR_SIZE];
+};
+
+/* Around all use of requests. */
+enum status requests_begin(void);
+void requests_end(void);
+
+/* Sets the path: `route`, then `key`, encoded, unless that is NULL. */
+void request_path(struct request *request, const char *route, const char *key);
+
+/* Adds to the query, unless `value` is NULL. */
+void request_parameter(struct request *request, const char *name, const char *value);
+
+/* Adds a header, written as "Name: value". */
+void request_header(struct request *request, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
+/* The request must stay where it is until it has ended or is freed. */
+void request_start(struct request *request);
+
+/* Works on all started requests for a moment. Returns one that has ended, or NULL. */
+struct request *requests_advance(void);
+
+/* For a request that has ended: explains any failure, and returns the exit code that fits. */
+enum status request_report(const struct request *request);
+
+/* Starts the only request, waits for its end and reports it. */
+enum status request_run(struct request *request);
+
+/* The reply's body if it is a JSON object, else absent. */
+struct span request_object(const struct request *request);
+
+/* Explains that a successful reply was not what walkkv sends. */
+enum status request_refuse_reply(const struct request *request);
+
+/* Abandons the request if it is under way. */
+void request_free(struct request *request);
+
+#endif
