@@ -204,7 +204,9 @@ static void refuse_syntax(struct session *session, llhttp_errno_t error, struct 
         const char *reason = llhttp_get_error_reason(&session->parser);
         problem(call, PROBLEM_BAD_REQUEST, "The request is not valid HTTP/1.1: %s.%s",
                 reason != NULL ? reason : llhttp_errno_name(error),
-                in_first_line ? " Percent-encode a space in the URL as %20." : "");
+                in_first_line && error != HPE_INVALID_METHOD
+                    ? " Percent-encode a space in the URL as %20."
+                    : "");
     }
     close_after_refusal(session);
 }
