@@ -118,6 +118,11 @@ static const char *isolate_value(struct span *value)
     return NULL;
 }
 
+static bool has_no_break_space(struct span text)
+{
+    return memmem(text.data, text.size, "\xc2\xa0", 2) != NULL;
+}
+
 static void start_fault(const struct reader *reader, int line_number)
 {
     buffer_clear(reader->fault);
@@ -134,6 +139,8 @@ static int take_line(void *context, const char *section, const char *name, const
         fault = "settings are not in sections; remove the [heading] above this line";
     } else if (fault == NULL && !utf8_valid(value)) {
         fault = "the value is not UTF-8; save the file as UTF-8";
+    } else if (has_no_break_space(span_of(name)) || has_no_break_space(value)) {
+        fault = "the line has a no-break space, as text from a web page may; retype its spaces";
     }
     start_fault(reader, reader->line_number);
     buffer_append_text(reader->fault, fault != NULL ? fault : "");

@@ -62,6 +62,7 @@ START_TEST(a_fault_names_the_file_and_its_first_bad_line)
         {"data-dir = \"a\" b", "follows the closing quote"},
         {"data-dir = “a”", "curly quotes"},
         {"data-dir = caf\xe9", "not UTF-8"},
+        {"data-dir =\xc2\xa0/a", "no-break space"},
         {"config = other.conf", "cannot be set in the file"},
         {"repair = true", "pass --repair"},
     };
