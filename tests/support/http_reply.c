@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 /* Fails at the test's own line, showing the reply. */
-#define FAIL_AT(file, line, reply, format, ...)                                                  \
-    ck_abort_msg("%s:%d: expected " format ", but got %d %.1500s", strrchr(file, '/') + 1, line, \
+#define FAIL_AT(file, line, reply, format, ...)                                          \
+    ck_abort_msg("%s:%d: expected " format ", but got %d %.1500s", basename(file), line, \
                  __VA_ARGS__, (reply)->status, (reply)->body.data)
 
 const char *reply_header(const struct http_reply *reply, const char *name)

@@ -5,7 +5,7 @@
 
 START_TEST(a_document_is_put_replaced_read_and_deleted)
 {
-    assert_problem(client_call(client, "GET", "/v1/kv/a", NULL), 404, NULL);
+    assert_problem(client_call(client, "GET", "/v1/kv/a", NULL), 404, "key_not_found");
     struct http_reply *reply = assert_status(client_call(client, "PUT", "/v1/kv/a", "[1]"), 201);
     assert_header(reply, "Content-Type", "application/json");
     ck_assert_str_eq(reply_text(reply, "key"), "a");
@@ -20,8 +20,8 @@ START_TEST(a_document_is_put_replaced_read_and_deleted)
 
     reply = assert_status(client_call(client, "DELETE", "/v1/kv/a", NULL), 204);
     assert_header(reply, "Content-Length", NULL);
-    assert_problem(client_call(client, "DELETE", "/v1/kv/a", NULL), 404, NULL);
-    assert_problem(client_call(client, "GET", "/v1/kv/a", NULL), 404, NULL);
+    assert_problem(client_call(client, "DELETE", "/v1/kv/a", NULL), 404, "key_not_found");
+    assert_problem(client_call(client, "GET", "/v1/kv/a", NULL), 404, "key_not_found");
 }
 
 START_TEST(head_has_the_headers_of_get_and_never_a_body)
@@ -88,8 +88,8 @@ START_TEST(an_invalid_key_is_refused)
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
         char target[64];
         snprintf(target, sizeof target, "/v1/kv/%s", keys[i]);
-        assert_problem(server_call(server, "PUT", target, "1"), 400, NULL);
-        assert_problem(server_call(server, "GET", target, NULL), 400, NULL);
+        assert_problem(server_call(server, "PUT", target, "1"), 400, "invalid_key");
+        assert_problem(server_call(server, "GET", target, NULL), 400, "invalid_key");
     }
     ck_assert(server_metric(server, "walkkv_keys") == 0);
 }
@@ -105,33 +105,34 @@ START_TEST(the_limit_on_a_key_counts_decoded_bytes)
     assert_body(client_call(client, "GET", target.data, NULL), "1");
     buffer_printf(&target, "x");
     struct http_reply *reply = client_call(client, "PUT", target.data, "1");
-    assert_contains(reply_text(assert_problem(reply, 414, NULL), "detail"), "024");
+    assert_contains(reply_text(assert_problem(reply, 414, "key_too_long"), "detail"), "024");
     buffer_free(&target);
 }
 
 START_TEST(an_unknown_or_repeated_parameter_is_refused_by_name)
 {
     struct http_reply *reply = client_call(client, "PUT", "/v1/kv/a?tll=5", "1");
-    assert_contains(reply_text(assert_problem(reply, 400, NULL), "detail"), "tll");
+    assert_contains(reply_text(assert_problem(reply, 400, "invalid_parameter"), "detail"), "tll");
     reply = client_call(client, "PUT", "/v1/kv/a?ttl=5&ttl=5", "1");
-    assert_contains(reply_text(assert_problem(reply, 400, NULL), "detail"), "ttl");
-    assert_problem(client_call(client, "GET", "/v1/kv/a?ttl=5", NULL), 400, NULL);
-    assert_problem(client_call(client, "GET", "/v1/kv/a?%ff%22=1", NULL), 400, NULL);
+    assert_contains(reply_text(assert_problem(reply, 400, "invalid_parameter"), "detail"), "ttl");
+    assert_problem(client_call(client, "GET", "/v1/kv/a?ttl=5", NULL), 400, "invalid_parameter");
+    assert_problem(client_call(client, "GET", "/v1/kv/a?%ff%22=1", NULL), 400, "invalid_parameter");
     assert_status(client_call(client, "GET", "/v1/kv/a", NULL), 404);
 }
 
 START_TEST(a_wrong_method_or_path_gets_a_problem)
 {
     struct http_reply *reply = client_call(client, "POST", "/v1/kv/a", "1");
-    const char *allowed = reply_header(assert_problem(reply, 405, NULL), "Allow");
+    const char *allowed = reply_header(assert_problem(reply, 405, "method_not_allowed"), "Allow");
     const char *const methods[] = {"GET", "HEAD", "PUT", "DELETE"};
     for (size_t i = 0; i < COUNT_OF(methods); i++) {
         assert_contains(allowed, methods[i]);
     }
-    reply = assert_problem(server_call(server, "DELETE", "/metrics", NULL), 405, NULL);
+    reply =
+        assert_problem(server_call(server, "DELETE", "/metrics", NULL), 405, "method_not_allowed");
     ck_assert_ptr_null(strstr(reply_header(reply, "Allow"), "DELETE"));
-    assert_problem(server_call(server, "GET", "/v2/kv/a", NULL), 404, NULL);
-    assert_problem(server_call(server, "GET", "/healthzz", NULL), 404, NULL);
+    assert_problem(server_call(server, "GET", "/v2/kv/a", NULL), 404, "unknown_route");
+    assert_problem(server_call(server, "GET", "/healthzz", NULL), 404, "unknown_route");
     assert_status(server_call(server, "GET", "/healthz", NULL), 200);
 }
 

@@ -100,10 +100,11 @@ START_TEST(a_head_may_have_32_kib_however_it_is_padded)
     const char *start = "GET /healthz HTTP/1.1\r\n" HOST "X-A: ";
     size_t room = 32 * 1024 - strlen(start) - strlen("\r\n\r\n");
     assert_status(send_padded(start, "a", room, "\r\n\r\n"), 200);
-    assert_problem(send_padded(start, "a", room + 1, "\r\n\r\n"), 431, NULL);
-    assert_problem(send_padded(start, " ", 100000, "a\r\n\r\n"), 431, NULL);
-    assert_problem(send_padded(start, "a\r\nX-A: ", 10000, "a\r\n\r\n"), 431, NULL);
-    assert_problem(send_padded("GET /v1/kv/", "a", 100000, " HTTP/1.1\r\n" HOST "\r\n"), 414, NULL);
+    assert_problem(send_padded(start, "a", room + 1, "\r\n\r\n"), 431, "head_too_large");
+    assert_problem(send_padded(start, " ", 100000, "a\r\n\r\n"), 431, "head_too_large");
+    assert_problem(send_padded(start, "a\r\nX-A: ", 10000, "a\r\n\r\n"), 431, "head_too_large");
+    assert_problem(send_padded("GET /v1/kv/", "a", 100000, " HTTP/1.1\r\n" HOST "\r\n"), 414,
+                   "target_too_long");
 }
 
 START_TEST(trailers_are_bounded_too)

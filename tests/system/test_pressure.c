@@ -38,7 +38,8 @@ static struct http_reply *upload(enum upload kind, struct span value)
 START_TEST(a_value_at_the_limit_is_stored_and_one_byte_more_gets_a_readable_413)
 {
     assert_status(upload(_i, value_of_size(16 * MIB)), 201);
-    struct http_reply *reply = assert_problem(upload(_i, value_of_size(16 * MIB + 1)), 413, NULL);
+    struct http_reply *reply =
+        assert_problem(upload(_i, value_of_size(16 * MIB + 1)), 413, "value_too_large");
     assert_contains(reply_text(reply, "detail"), "16MiB");
     assert_contains(reply_text(reply, "detail"), "--max-value-size");
     assert_body_span(server_call(server, "GET", "/v1/kv/a", NULL), value_of_size(16 * MIB));
@@ -48,7 +49,7 @@ START_TEST(an_expected_body_that_is_too_large_is_refused_before_it_is_sent)
 {
     START_AGAIN("--max-value-size", "100");
     client_send(client, SPAN(PUT_A "Expect: 100-continue\r\nContent-Length: 101\r\n\r\n"));
-    assert_problem(client_read(client), 413, NULL);
+    assert_problem(client_read(client), 413, "value_too_large");
     assert_status(upload(SIZED, value_of_size(100)), 201);
 }
 
@@ -57,7 +58,7 @@ START_TEST(the_limit_holds_for_a_value_that_grows_on_becoming_utf8)
     START_AGAIN("--max-value-size", "5");
     struct http_call call = {"PUT", "/v1/kv/a", SPAN("\"\xe9\xe9\""),
                              "Content-Type: application/json; charset=latin1\r\n"};
-    assert_problem(client_request(client, call), 413, NULL);
+    assert_problem(client_request(client, call), 413, "value_too_large");
 }
 
 /* Pipelines GETs until the server stops taking them. */

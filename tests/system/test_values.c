@@ -22,9 +22,9 @@ static void assert_stored_as(struct span body, const char *content_type, struct 
     assert_status(client_call(client, "DELETE", "/v1/kv/a", NULL), 204);
 }
 
-static const char *refusal(struct span body, const char *content_type, int status)
+static const char *refusal(struct span body, const char *code)
 {
-    return reply_text(assert_problem(put(body, content_type), status, NULL), "detail");
+    return reply_text(assert_problem(put(body, NULL), 400, code), "detail");
 }
 
 START_TEST(any_json_text_comes_back_byte_for_byte)
@@ -47,11 +47,11 @@ START_TEST(any_json_text_comes_back_byte_for_byte)
 START_TEST(a_body_that_is_not_json_is_refused_and_changes_nothing)
 {
     uint64_t version = reply_version(put(SPAN("1"), NULL));
-    refusal(SPAN(""), NULL, 400);
-    refusal(SPAN_ABSENT, NULL, 400);
-    refusal(SPAN(" \n"), NULL, 400);
-    refusal(SPAN("1\0"), NULL, 400);
-    assert_contains(refusal(SPAN("{\n  \"é\": [1,]\n}"), NULL, 400), "line 2, column 11");
+    refusal(SPAN(""), "invalid_json");
+    refusal(SPAN_ABSENT, "invalid_json");
+    refusal(SPAN(" \n"), "invalid_json");
+    refusal(SPAN("[1]\0"), "invalid_json");
+    assert_contains(refusal(SPAN("{\n  \"é\": [1,]\n}"), "invalid_json"), "line 2, column 11");
     struct http_reply *reply = assert_body(client_call(client, "GET", "/v1/kv/a", NULL), "1");
     ck_assert_uint_eq(reply_version(reply), version);
 }
@@ -61,7 +61,7 @@ START_TEST(what_a_shell_leaves_of_json_gets_its_position_and_a_hint)
     const char *const bodies[][2] = {
         {"{a:1}", "column 2"}, {"'{\"a\":1}'", "column 1"}, {"hello", "column 1"}};
     for (size_t i = 0; i < COUNT_OF(bodies); i++) {
-        const char *detail = refusal(span_of(bodies[i][0]), NULL, 400);
+        const char *detail = refusal(span_of(bodies[i][0]), "invalid_json");
         assert_contains(detail, bodies[i][1]);
         assert_contains(detail, "quot");
     }
@@ -74,7 +74,7 @@ START_TEST(a_value_nests_a_thousand_deep_and_no_more)
     memset(text + sizeof text / 2, ']', sizeof text / 2);
     struct span deepest = {text + 1, sizeof text - 2};
     assert_stored_as(deepest, NULL, deepest);
-    assert_contains(refusal((struct span){text, sizeof text}, NULL, 400), "000");
+    assert_contains(refusal((struct span){text, sizeof text}, "invalid_json"), "000");
 }
 
 START_TEST(a_marked_or_declared_encoding_becomes_utf8)
@@ -91,11 +91,11 @@ START_TEST(a_marked_or_declared_encoding_becomes_utf8)
 
 START_TEST(an_undeclared_or_unknown_encoding_is_refused_by_name)
 {
-    assert_contains(refusal(SPAN("\"caf\xe9\""), "application/json", 400), "UTF-8");
-    assert_contains(refusal(SPAN("[\0]\0"), NULL, 400), "UTF-16");
-    assert_contains(refusal(SPAN("\xff\xfe[\0]"), NULL, 400), "UTF-16");
-    assert_contains(refusal(SPAN("\xff\xfe\0\0001\0\0\0"), NULL, 400), "UTF-32");
-    assert_contains(refusal(SPAN("1"), "application/json; charset=koi8-r", 415), "UTF-8");
+    assert_contains(refusal(SPAN("\"caf\xe9\""), "invalid_encoding"), "UTF-8");
+    assert_contains(refusal(SPAN("[\0]\0"), "invalid_encoding"), "UTF-16");
+    assert_contains(refusal(SPAN("\xff\xfe[\0]"), "invalid_encoding"), "UTF-16");
+    assert_contains(refusal(SPAN("\xff\xfe\0\0001\0\0\0"), "invalid_encoding"), "UTF-32");
+    assert_problem(put(SPAN("1"), "text/plain; charset=koi8-r"), 415, "unsupported_media_type");
 }
 
 /* Calls `check` on each file of JSONTestSuite whose name has `prefix`. */
