@@ -4,6 +4,7 @@ require_package(sodium libsodium libsodium-dev)
 require_package(inih inih libinih-dev)
 require_package(xxhash libxxhash libxxhash-dev)
 require_package(openssl openssl libssl-dev)
+include(Dashboard)
 include(Embed)
 include(Llhttp)
 
@@ -30,6 +31,7 @@ server_module(net walkkv_http walkkv_settings PkgConfig::openssl)
 server_module(daemon walkkv_net)
 
 embed_file(walkkv_api openapi_document api/openapi.json)
+embed_dashboard(walkkv_api dashboard)
 
 add_executable(walkkv-server main.c)
 target_link_libraries(walkkv-server PRIVATE walkkv_daemon)

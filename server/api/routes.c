@@ -1,6 +1,7 @@
 #include "routes.h"
 
 #define KEYED(prefix) {prefix, sizeof(prefix) - 1}, prefix "{key}", true
+#define FILES(prefix) {prefix, sizeof(prefix) - 1}, prefix "{file}", true
 #define PLAIN(path) {path, sizeof(path) - 1}, path, false
 #define TAKES(name) BIT(PARAMETER_##name)
 
@@ -35,10 +36,12 @@ const struct resource RESOURCES[] = {
         [METHOD_POST] = {route_import, ROUTE_WRITES | ROUTE_STREAMS, 0},
         [METHOD_PUT] = {route_import, ROUTE_WRITES | ROUTE_STREAMS, 0}}},
     {PLAIN("/v1/stats"), {[METHOD_GET] = {route_stats, ROUTE_ALWAYS, 0}}},
+    {PLAIN("/v1/table"), {[METHOD_GET] = {route_table, ROUTE_ALWAYS, 0}}},
     {PLAIN("/metrics"), {[METHOD_GET] = {route_metrics, ROUTE_ALWAYS, 0}}},
     {PLAIN("/healthz"), {[METHOD_GET] = {route_health, PUBLIC, 0}}},
     {PLAIN("/readyz"), {[METHOD_GET] = {route_ready, ROUTE_OPEN, 0}}},
     {PLAIN("/openapi.json"), {[METHOD_GET] = {route_openapi, PUBLIC, 0}}},
+    {FILES("/dashboard/"), {[METHOD_GET] = {route_dashboard, PUBLIC, 0}}},
     {PLAIN("/"), {[METHOD_GET] = {route_index, PUBLIC, 0}}},
 };
 /* clang-format on */

@@ -20,6 +20,8 @@ enum call_state route_watch(struct call *call);
 enum call_state route_export(struct call *call);
 enum call_state route_import(struct call *call);
 enum call_state route_openapi(struct call *call);
+enum call_state route_table(struct call *call);
+enum call_state route_dashboard(struct call *call);
 
 /* status.c */
 enum call_state route_health(struct call *call);

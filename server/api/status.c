@@ -1,4 +1,5 @@
 /* The routes that tell about the server itself. */
+#include "dashboard.h"
 #include "problem.h"
 #include "routes.h"
 
@@ -72,6 +73,9 @@ static bool add_routes(cJSON *index)
 
 enum call_state route_index(struct call *call)
 {
+    if (accepts(call, "text/html")) {
+        return dashboard_page(call);
+    }
     cJSON *index = cJSON_CreateObject();
     char *text = NULL;
     if (cJSON_AddStringToObject(index, "name", "walkkv") != NULL &&
@@ -84,5 +88,6 @@ enum call_state route_index(struct call *call)
     }
     buffer_printf(&call->reply, "%s\n", text);
     cJSON_free(text);
+    call->response.headers = "Vary: Accept\r\n";
     return call_answer(call, 200);
 }

@@ -1,0 +1,61 @@
+/** @file Changes to the white space of a value, which leave each token as it is. */
+
+const LINE_END = /\r\n|\r|\n/g;
+
+/** A string; an empty container; punctuation; any other word; or the quote of an open string. */
+const TOKEN =
+  /"[^"\\\n]*(?:\\.[^"\\\n]*)*"|\[[ \t\n]*\]|\{[ \t\n]*\}|[[\]{},:]|[^ \t\n"[\]{},:]+|"/g;
+
+/** Deeper levels share an indent, or a long and deep value would grow a thousandfold. */
+const DEEPEST_INDENT = 24;
+
+/**
+ * Puts each member and element on a line of its own. Invalid JSON stays invalid.
+ * @param {string} text with \n for line ends
+ * @returns {string}
+ * @throws {SyntaxError} if it cannot tell where a string ends
+ */
+export function indent(text) {
+  let out = "";
+  let depth = 0;
+  let previous = "";
+  for (const [token] of text.matchAll(TOKEN)) {
+    if (token === '"') {
+      throw new SyntaxError("A string has no closing quote, so the value was left as it is.");
+    }
+    const closes = token === "]" || token === "}";
+    const opened = previous === "[" || previous === "{";
+    depth = Math.max(0, depth + Number(opened) - Number(closes));
+    if (closes || opened || previous === ",") {
+      out += `\n${"  ".repeat(Math.min(depth, DEEPEST_INDENT))}`;
+    } else if (previous !== "" && token !== "," && token !== ":") {
+      out += " ";
+    }
+    out += /^[[{]/.test(token) ? token.replace(/\s/g, "") : token;
+    previous = token;
+  }
+  return text.endsWith("\n") ? `${out}\n` : out;
+}
+
+/**
+ * A textarea turns every line end into \n. This gives an edit back those of its original. Where
+ * they are mixed, lines after the last change are matched from the end and others from the start.
+ * @param {string} edited
+ * @param {string} original
+ * @returns {string}
+ */
+export function withLineEnds(edited, original) {
+  const ends = original.match(LINE_END) ?? [];
+  const before = original.split(LINE_END);
+  const after = edited.split("\n");
+  let tail = 0;
+  while (tail < after.length && after.at(-1 - tail) === before.at(-1 - tail)) {
+    tail++;
+  }
+  let line = 0;
+  return edited.replace(/\n/g, () => {
+    const index = line < after.length - tail ? line : line + before.length - after.length;
+    line++;
+    return ends[index] ?? ends.at(-1) ?? "\n";
+  });
+}
