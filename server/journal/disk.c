@@ -11,6 +11,8 @@
 enum {
     PRIVATE_FILE = 0600,
     PRIVATE_FOLDER = 0700,
+    LOCK_NAPS = 50,
+    LOCK_NAP_MICROSECONDS = 20000,
     FOLDER_FLAGS = O_RDONLY | O_DIRECTORY | O_CLOEXEC
 };
 
@@ -258,12 +260,25 @@ static int make_folders(char *path)
     return error != 0 ? error : make_folder(path);
 }
 
+/* A server that has just been killed keeps its locks until its memory is freed, so its successor
+ * waits a moment. */
+static int take_lock(int file, int kind, enum disk_purpose purpose)
+{
+    int error = checked(flock(file, kind));
+    for (int naps = 0; error == -EWOULDBLOCK && purpose == DISK_TO_SERVE && naps < LOCK_NAPS;
+         naps++) {
+        (void)usleep(LOCK_NAP_MICROSECONDS);
+        error = checked(flock(file, kind));
+    }
+    return error;
+}
+
 /* The lock on the directory holds even if someone removes the lock file; the lock on the file
  * also reaches other machines that share the directory. */
 static int lock(struct real_disk *disk, enum disk_purpose purpose)
 {
     int kind = (purpose == DISK_TO_CHECK ? LOCK_SH : LOCK_EX) | LOCK_NB;
-    if (flock(disk->folder, kind) != 0 && errno == EWOULDBLOCK) {
+    if (take_lock(disk->folder, kind, purpose) == -EWOULDBLOCK) {
         return -EWOULDBLOCK;
     }
     int flags = purpose == DISK_TO_CHECK ? O_RDONLY : O_RDWR;
@@ -274,7 +289,7 @@ static int lock(struct real_disk *disk, enum disk_purpose purpose)
             purpose == DISK_TO_SERVE ? disk_is_full(disk->lock) : disk->lock == -ENOENT;
         return can_do_without ? 0 : disk->lock;
     }
-    return checked(flock(disk->lock, kind));
+    return take_lock(disk->lock, kind, purpose);
 }
 
 static int enter(struct real_disk *disk, enum disk_purpose purpose)

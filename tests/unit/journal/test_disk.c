@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 static ino_t synced[16];
@@ -115,6 +116,20 @@ START_TEST(the_lock_holds_even_if_its_file_is_removed)
 }
 END_TEST
 
+START_TEST(a_server_waits_for_one_that_is_about_to_die)
+{
+    struct disk *disk = open_disk("data", DISK_TO_SERVE);
+    pid_t heir = fork();
+    if (heir == 0) {
+        _exit(usleep(50000));
+    }
+    disk->release(disk);
+    disk = open_disk("data", DISK_TO_SERVE);
+    disk->release(disk);
+    ck_assert_int_eq(waitpid(heir, NULL, 0), heir);
+}
+END_TEST
+
 START_TEST(checking_and_repairing_create_no_directory)
 {
     ck_assert_ptr_null(disk_open("typo", _i, rig_report));
@@ -133,6 +148,7 @@ Suite *test_suite(void)
     tcase_add_test(tcase, a_kept_file_outlives_a_new_one_of_the_same_name);
     tcase_add_loop_test(tcase, the_lock_holds_even_if_its_file_is_removed, DISK_TO_SERVE,
                         DISK_TO_REPAIR + 1);
+    tcase_add_test(tcase, a_server_waits_for_one_that_is_about_to_die);
     tcase_add_loop_test(tcase, checking_and_repairing_create_no_directory, DISK_TO_CHECK,
                         DISK_TO_REPAIR + 1);
     return suite;
