@@ -153,6 +153,7 @@ static bool rebuild(struct store *store, const struct survey *survey)
         .ceiling = safe_ceiling(survey->ceiling),
     };
     store_resume(store, manifest.ceiling);
+    (void)disk->remove(disk, RESERVE_NAME); /* for its room; the server makes another */
     struct file_name folder;
     int error = keep_originals(disk, &manifest, &folder);
     if (error != 0) {

@@ -355,6 +355,20 @@ START_TEST(a_disk_filled_by_keys_is_freed_by_deleting_some)
 }
 END_TEST
 
+START_TEST(a_repair_works_on_a_full_disk)
+{
+    struct server *server = server_on_small_disk();
+    unsigned count = put_until_full(server, 0);
+    server_stop(server);
+    assert_exit(shell_in(server, "rm " DATA "/manifest"), 0);
+    take_all_room(server);
+    assert_exit(run_beside(server, "--repair"), 0);
+    server_run(server);
+    ck_assert(server_metric(server, "walkkv_keys") == count);
+    finish_on_small_disk(server);
+}
+END_TEST
+
 /* Starts the server until it is caught loading, which a slow test could miss. */
 static void catch_loading(struct server *server)
 {
@@ -446,6 +460,7 @@ Suite *test_suite(void)
             tcase, a_disk_filled_by_others_allows_reads_deletes_and_a_restart_and_then_resumes, 0,
             2);
         tcase_add_test(tcase, a_disk_filled_by_keys_is_freed_by_deleting_some);
+        tcase_add_test(tcase, a_repair_works_on_a_full_disk);
     }
     return suite;
 }
