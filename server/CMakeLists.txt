@@ -44,3 +44,11 @@ if(WALKKV_JEMALLOC AND NOT WALKKV_SANITIZE)
     require_package(jemalloc jemalloc libjemalloc-dev)
     target_link_libraries(walkkv-server PRIVATE PkgConfig::jemalloc)
 endif()
+
+add_subdirectory(manual)
+
+# systemd looks under /usr/local/lib as well as /usr/lib.
+set(config ${PROJECT_SOURCE_DIR}/config)
+install(FILES ${config}/systemd/walkkv.service DESTINATION lib/systemd/system)
+install(FILES ${config}/systemd/sysusers.conf DESTINATION lib/sysusers.d RENAME walkkv.conf)
+install(FILES ${config}/walkkv.conf TYPE DOC)

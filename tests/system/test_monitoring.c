@@ -1,0 +1,263 @@
+/* The files in config/prometheus and config/grafana, against Prometheus itself. */
+#include "harness.h"
+
+#include <fcntl.h>
+#include <math.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define CONFIG TEST_SOURCE_DIR "/config"
+#define WRITER "Authorization: Bearer write-secret\r\n"
+
+struct monitor {
+    struct server *server;
+    pid_t prometheus;
+    int port;
+    unsigned turns;
+};
+
+static struct http_reply *as_writer(struct server *server, const char *method, const char *target,
+                                    struct span body)
+{
+    return server_request(server, (struct http_call){method, target, body, WRITER});
+}
+
+/* The shipped settings, with this server's address and token, and a faster pace. */
+static void start_prometheus(struct monitor *monitor)
+{
+    const char *folder = monitor->server->folder.text;
+    assert_exit(shell_run("cd '%s' && cp '" CONFIG "/prometheus/alerts.yml' . && "
+                          "echo read-secret >token && "
+                          "sed -e 's/walkkv:7420/127.0.0.1:%d/' -e 's/15s/500ms/' "
+                          "-e 's,/run/secrets/walkkv-read-token,token,' "
+                          "'" CONFIG "/prometheus/prometheus.yml' >prometheus.yml",
+                          folder, monitor->server->port),
+                0);
+    struct path log_path = path_in(folder, "prometheus.log");
+    int log = open(log_path.text, O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
+    ck_assert_int_ge(log, 0);
+    struct command command = {
+        .words = WORDS("prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=series",
+                       "--web.listen-address=127.0.0.1:0"),
+        .folder = folder,
+    };
+    monitor->prometheus = program_start(&command, log, log, log);
+    close(log);
+
+    struct buffer text = {0};
+    for (unsigned naps = 0; strstr(file_read(log_path.text, &text).data, "is ready") == NULL;) {
+        keep_waiting(&naps, "Prometheus to start");
+    }
+    const char *line = strstr(text.data, "Listening on");
+    assert_contains(line, "127.0.0.1:");
+    monitor->port = (int)strtol(strstr(line, "127.0.0.1:") + strlen("127.0.0.1:"), NULL, 10);
+    buffer_free(&text);
+}
+
+/* The caller deletes the answer. */
+static cJSON *ask(const struct monitor *monitor, const char *route, const char *query)
+{
+    struct outcome outcome = shell_run("curl -sS -G --data-urlencode 'query=%s' "
+                                       "http://127.0.0.1:%d/api/v1/%s",
+                                       query, monitor->port, route);
+    assert_exit(outcome, 0);
+    ck_assert_msg(strstr(outcome.output.data, "\"status\":\"success\"") != NULL, "%s\ngave %.500s",
+                  query, outcome.output.data);
+    return cJSON_Parse(outcome.output.data);
+}
+
+static const cJSON *data_of(const cJSON *answer, const char *name)
+{
+    return cJSON_GetObjectItem(cJSON_GetObjectItem(answer, "data"), name);
+}
+
+/* The first series' value, or NAN if there is none. */
+static double evaluate(const struct monitor *monitor, const char *query)
+{
+    cJSON *answer = ask(monitor, "query", query);
+    const cJSON *series = cJSON_GetArrayItem(data_of(answer, "result"), 0);
+    const char *text =
+        cJSON_GetStringValue(cJSON_GetArrayItem(cJSON_GetObjectItem(series, "value"), 1));
+    double value = text != NULL ? strtod(text, NULL) : NAN;
+    cJSON_Delete(answer);
+    return value;
+}
+
+/* A rate needs two scrapes with traffic between them, so this makes some while it waits. */
+static double await_value(struct monitor *monitor, const char *query)
+{
+    double value;
+    while (!isfinite(value = evaluate(monitor, query))) {
+        ck_assert_msg(monitor->turns++ < PATIENCE_MILLISECONDS / 200, "no data from %s", query);
+        assert_status(as_writer(monitor->server, "POST", "/v1/incr/1", SPAN("")), 200);
+        sleep_milliseconds(200);
+    }
+    return value;
+}
+
+/* Puts values in place of Grafana's variables. */
+static void append_expanded(struct buffer *out, struct span rest)
+{
+    while (rest.size > 0) {
+        struct span instance = SPAN("$instance");
+        struct span interval = SPAN("$__rate_interval");
+        if (span_starts_with(rest, instance)) {
+            buffer_append_text(out, "127.0.0.1:.+");
+            rest = span_after(rest, instance.size);
+        } else if (span_starts_with(rest, interval)) {
+            buffer_append_text(out, "1m");
+            rest = span_after(rest, interval.size);
+        } else {
+            buffer_append_byte(out, rest.data[0]);
+            rest = span_after(rest, 1);
+        }
+    }
+    buffer_append_byte(out, '\0');
+}
+
+static void check_dashboard(struct monitor *monitor)
+{
+    struct buffer text = {0};
+    cJSON *dashboard = cJSON_Parse(file_read(CONFIG "/grafana/dashboard.json", &text).data);
+    const cJSON *panels = cJSON_GetObjectItem(dashboard, "panels");
+    ck_assert_int_gt(cJSON_GetArraySize(panels), 0);
+    for (const cJSON *panel = panels->child; panel != NULL; panel = panel->next) {
+        const cJSON *targets = cJSON_GetObjectItem(panel, "targets");
+        ck_assert_int_gt(cJSON_GetArraySize(targets), 0);
+        for (const cJSON *target = targets->child; target != NULL; target = target->next) {
+            buffer_clear(&text);
+            append_expanded(&text, span_of(cJSON_GetObjectItem(target, "expr")->valuestring));
+            await_value(monitor, text.data);
+        }
+    }
+    cJSON_Delete(dashboard);
+    buffer_free(&text);
+}
+
+/* A quiet alert's query gives nothing, as a mistyped one would. With `bool` before its threshold,
+ * it gives 0. */
+static void check_alerts_are_quiet(struct monitor *monitor)
+{
+    cJSON *answer = ask(monitor, "rules", "");
+    const cJSON *rules =
+        cJSON_GetObjectItem(cJSON_GetArrayItem(data_of(answer, "groups"), 0), "rules");
+    ck_assert_int_eq(cJSON_GetArraySize(data_of(answer, "groups")), 1);
+    ck_assert_int_gt(cJSON_GetArraySize(rules), 0);
+    for (const cJSON *rule = rules->child; rule != NULL; rule = rule->next) {
+        const char *query = cJSON_GetObjectItem(rule, "query")->valuestring;
+        const char *threshold = strrchr(query, ' ');
+        char comparison[1024];
+        snprintf(comparison, sizeof comparison, "%.*s bool%s", (int)(threshold - query), query,
+                 threshold);
+        bool alerts = strcmp(cJSON_GetObjectItem(rule, "type")->valuestring, "alerting") == 0;
+        double value = await_value(monitor, alerts ? comparison : query);
+        ck_assert_msg(value == 0, "a healthy server gives %g for %s", value, query);
+    }
+    cJSON_Delete(answer);
+}
+
+static void check_quantiles(struct monitor *monitor)
+{
+    double largest = await_value(monitor, "walkkv_max_cluster_cells");
+    double median = await_value(monitor, "histogram_quantile(0.5, walkkv_cluster_cells_bucket)");
+    ck_assert_double_gt(median, 0);
+    ck_assert_double_lt(median, largest);
+    ck_assert_double_ge(
+        await_value(monitor, "histogram_quantile(1, walkkv_table_max_cluster_cells_bucket)"),
+        largest);
+    /* Interpolation within a bucket puts a quantile half a key low. */
+    ck_assert_double_eq_tol(
+        await_value(monitor, "histogram_quantile(0.5, walkkv_block_load_keys_bucket) + 0.5"),
+        await_value(monitor, "walkkv_load_ratio * walkkv_block_cells"), 1);
+}
+
+static void fill(struct server *server)
+{
+    struct buffer records = {0};
+    for (int i = 0; i < 2500; i++) {
+        buffer_printf(&records, "{\"key\":\"%d\",\"value\":0}\n", i);
+    }
+    assert_status(as_writer(server, "POST", "/v1/import", buffer_span(&records)), 200);
+    buffer_free(&records);
+}
+
+static void overfill(struct server *server)
+{
+    struct buffer value = {0};
+    buffer_printf(&value, "\"%*s\"", 5 << 20, "");
+    assert_problem(as_writer(server, "PUT", "/v1/kv/large", buffer_span(&value)), 507,
+                   "memory_full");
+    buffer_free(&value);
+}
+
+/* One test, as Prometheus takes five seconds to find its targets. */
+START_TEST(every_query_gives_data_and_only_a_real_fault_alerts)
+{
+    struct server_options options = {
+        .flags = WORDS("--max-memory", "4MiB"),
+        .variables = WORDS("WALKKV_TOKEN=write-secret", "WALKKV_READ_TOKEN=read-secret"),
+    };
+    struct monitor monitor = {.server = server_start(options)};
+    assert_status(server_call(monitor.server, "GET", "/metrics", NULL), 401);
+    fill(monitor.server);
+    start_prometheus(&monitor);
+
+    ck_assert_double_eq(await_value(&monitor, "walkkv_keys"), 2500);
+    check_dashboard(&monitor);
+    check_alerts_are_quiet(&monitor);
+    check_quantiles(&monitor);
+
+    overfill(monitor.server);
+    await_value(&monitor, "ALERTS{alertname=\"WalkkvWritesRefused\",alertstate=\"firing\"}");
+
+    ck_assert_int_eq(kill(monitor.prometheus, SIGKILL), 0);
+    program_wait(monitor.prometheus);
+    server_finish(monitor.server);
+}
+END_TEST
+
+START_TEST(the_alerts_pass_their_rule_tests)
+{
+    assert_exit(RUN("promtool", "test", "rules", CONFIG "/prometheus/alerts_test.yml"), 0);
+}
+END_TEST
+
+START_TEST(the_operations_page_names_every_metric_and_alert)
+{
+    struct server *server = SERVER("--in-memory");
+    struct span scrape = buffer_span(&server_call(server, "GET", "/metrics", NULL)->body);
+    struct path path = folder_write(server->folder.text, "scrape", scrape.data, scrape.size);
+    struct outcome names =
+        shell_run("awk '$2 == \"TYPE\" || $2 == \"alert:\" { print $3 }' '%s' '%s'", path.text,
+                  CONFIG "/prometheus/alerts.yml");
+    assert_contains(names.output.data, "walkkv_keys\n");
+    assert_contains(names.output.data, "WalkkvDown\n");
+
+    struct buffer page = {0};
+    file_read(TEST_SOURCE_DIR "/docs/operations.md", &page);
+    for (struct span rest = span_trim(names.output); rest.size > 0;) {
+        struct span name = span_cut(&rest, '\n');
+        char quoted[128];
+        snprintf(quoted, sizeof quoted, "`%.*s`", (int)name.size, name.data);
+        ck_assert_msg(strstr(page.data, quoted) != NULL, "docs/operations.md lacks %s", quoted);
+    }
+    buffer_free(&page);
+    server_finish(server);
+}
+END_TEST
+
+Suite *test_suite(void)
+{
+    Suite *suite = suite_create("monitoring");
+    TCase *tcase = test_case(suite, "monitoring");
+    tcase_add_test(tcase, the_operations_page_names_every_metric_and_alert);
+    if (test_needs_program("promtool")) {
+        tcase_add_test(tcase, the_alerts_pass_their_rule_tests);
+    }
+    if (test_needs_program("prometheus") && test_needs_program("curl")) {
+        tcase_add_test(tcase, every_query_gives_data_and_only_a_real_fault_alerts);
+    }
+    return suite;
+}
