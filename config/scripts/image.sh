@@ -124,6 +124,11 @@ buildah_in_test_tools() {
 
 # ---- The trials ----
 
+call_trial_key() {
+    curl --silent --show-error --fail --noproxy '*' --header @- "$@" \
+        "http://127.0.0.1:$port/v1/kv/trial" <<<"Authorization: Bearer $WALKKV_TOKEN"
+}
+
 try_image() {
     local engine=$1 message value
     WALKKV_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
@@ -138,14 +143,12 @@ try_image() {
     # shellcheck disable=SC2016 # the container's shell expands it
     "${engine}_exec" sh -c '[ "$(id -u)" != 0 ] && ! command -v cc gcc' ||
         die "the image runs as root, or has a compiler"
-    curl --silent --show-error --fail --noproxy '*' --output /dev/null --request PUT --data '[42]' \
-        --header @- "http://127.0.0.1:$port/v1/kv/trial" <<<"Authorization: Bearer $WALKKV_TOKEN"
+    call_trial_key --request PUT --data '[42]' >/dev/null
     "${engine}_stop" || die "the server did not stop cleanly"
 
     "${engine}_start"
     retry "${engine}_exec" walkkv-health
-    # shellcheck disable=SC2016 # likewise
-    value=$("${engine}_exec" sh -c 'walkkv --url "http://127.0.0.1:${WALKKV_LISTEN##*:}" get trial')
+    value=$(call_trial_key)
     [[ $value == '[42]' ]] || die "after a restart the key held: $value"
     "${engine}_stop" || die "the server did not stop cleanly"
     say "built the image walkkv with $engine; it kept a key across a clean stop"

@@ -21,10 +21,8 @@ START_TEST(the_installed_server_runs_away_from_the_checkout)
     assert_status(server_call(server, "GET", "/openapi.json", NULL), 200);
     assert_status(server_call(server, "PUT", "/v1/kv/a", "[1]"), 201);
     server_restart(server);
-    struct outcome got =
-        RUN(path_in(prefix.text, "bin/walkkv").text, "--url", server->url, "get", "a");
-    assert_exit(got, 0);
-    assert_contains(got.output.data, "[1]");
+    assert_body(server_call(server, "GET", "/v1/kv/a", NULL), "[1]");
+    assert_exit(RUN(path_in(prefix.text, "bin/walkkv").text, "--url", server->url, "health"), 0);
     server_finish(server);
 }
 END_TEST
