@@ -227,3 +227,12 @@ enum status arguments_exclude(const struct invocation *invocation, enum option o
     }
     return STATUS_OK;
 }
+
+enum status arguments_prefix(const struct invocation *invocation, const char **prefix)
+{
+    const char *option = invocation->options[OPTION_PREFIX];
+    *prefix = option != NULL ? option : invocation->operands[0];
+    return option != NULL && invocation->operand_count > 0
+               ? fail(STATUS_USAGE, "Give PREFIX or --prefix, not both.")
+               : STATUS_OK;
+}

@@ -15,6 +15,9 @@ enum status arguments_number(const struct invocation *invocation, enum option op
 enum status arguments_choice(const struct invocation *invocation, enum option option,
                              const char *const *names, int *index);
 
+/* The prefix, given as the operand or by --prefix, or NULL. */
+enum status arguments_prefix(const struct invocation *invocation, const char **prefix);
+
 /* Refuses two options together. */
 enum status arguments_exclude(const struct invocation *invocation, enum option one,
                               enum option other);

@@ -1,16 +1,204 @@
 #include "commands.h"
 
+#define TAKES(name) OPTION_BIT(OPTION_##name)
+
+/* Help is laid out for 80 columns. */
+/* clang-format off */
 const struct command COMMANDS[] = {
+    {
+        .name = "get",
+        .synopsis = "KEY",
+        .least_operands = 1,
+        .most_operands = 1,
+        .options = TAKES(STRING) | TAKES(LONG),
+        .run = command_get,
+        .summary = "Show a key's value",
+        .description =
+            "On a terminal the value is indented. In a pipe it is the exact bytes stored.\n"
+            "Exits 3 if there is no such key.\n",
+        .examples =
+            "  walkkv get users/ada\n"
+            "  walkkv get motd --string        # the text, without quotes or escapes\n"
+            "  walkkv get users/ada --long     # with the version, for --if-version\n",
+    },
+    {
+        .name = "put",
+        .synopsis = "KEY [VALUE]",
+        .least_operands = 1,
+        .most_operands = 2,
+        .options = TAKES(STRING) | TAKES(TTL) | TAKES(IF_VERSION) | TAKES(IF_ABSENT) | TAKES(CHARSET),
+        .run = command_put,
+        .summary = "Store a value",
+        .description =
+            "VALUE is JSON, or @FILE, or is read from standard input if it is - or missing.\n"
+            "Without --ttl the key does not expire. Exits 4 if a condition fails.\n",
+        .examples =
+            "  walkkv put users/ada '{\"name\":\"Ada\"}'\n"
+            "  walkkv put motd --string 'Hello, world'\n"
+            "  walkkv put config @config.json --if-version 7\n"
+            "  walkkv put locks/nightly true --if-absent --ttl 5m\n",
+    },
+    {
+        .name = "del",
+        .synopsis = "KEY",
+        .most_operands = 1,
+        .options = TAKES(IF_VERSION) | TAKES(PREFIX) | TAKES(ALL),
+        .run = command_del,
+        .summary = "Delete a key, or many",
+        .description =
+            "Exits 3 if there is no such key. --prefix and --all stand in place of KEY;\n"
+            "they are not atomic, and show how many keys went.\n",
+        .examples =
+            "  walkkv del users/ada\n"
+            "  walkkv del --prefix sessions/\n",
+    },
+    {
+        .name = "patch",
+        .synopsis = "KEY [PATCH]",
+        .least_operands = 1,
+        .most_operands = 2,
+        .options = TAKES(IF_VERSION) | TAKES(CHARSET),
+        .run = command_patch,
+        .summary = "Change part of a value",
+        .description =
+            "PATCH is a JSON merge patch (RFC 7396): its members replace the value's, and a\n"
+            "null removes one. It may be @FILE or come from standard input. Shows the result.\n",
+        .examples =
+            "  walkkv patch users/ada '{\"email\":\"ada@example.com\",\"nickname\":null}'\n",
+    },
+    {
+        .name = "incr",
+        .synopsis = "KEY [BY]",
+        .least_operands = 1,
+        .most_operands = 2,
+        .options = TAKES(TTL) | TAKES(IF_VERSION) | TAKES(IF_ABSENT),
+        .run = command_incr,
+        .summary = "Add to a counter",
+        .description =
+            "BY is a signed 64-bit integer, by default 1. An absent key counts as 0, and\n"
+            "only then does --ttl apply.\n",
+        .examples =
+            "  walkkv incr visits\n"
+            "  walkkv incr stock/apples -3\n"
+            "  walkkv incr requests/ada --ttl 1m\n",
+    },
+    {
+        .name = "expire",
+        .synopsis = "KEY TIME",
+        .least_operands = 2,
+        .most_operands = 2,
+        .options = TAKES(IF_VERSION),
+        .run = command_expire,
+        .summary = "Set or clear a key's expiry",
+        .description =
+            "TIME is seconds, or has a unit: 500ms, 30s, 5m, 2h, 7d. none keeps the key.\n",
+        .examples =
+            "  walkkv expire sessions/ada 30m\n"
+            "  walkkv expire sessions/ada none\n",
+    },
+    {
+        .name = "ls",
+        .synopsis = "[PREFIX]",
+        .most_operands = 1,
+        .options = TAKES(PREFIX) | TAKES(LONG) | TAKES(VALUES) | TAKES(NULL),
+        .run = command_ls,
+        .summary = "List keys, sorted",
+        .description =
+            "Fetches every page, and sorts by bytes. In a pipe, --long and --values give\n"
+            "one JSON object a line.\n",
+        .examples =
+            "  walkkv ls users/ --long\n"
+            "  walkkv ls users/ --null | xargs -0 -n 1 walkkv get --\n",
+    },
+    {
+        .name = "watch",
+        .synopsis = "[PREFIX]",
+        .most_operands = 1,
+        .options = TAKES(PREFIX) | TAKES(KEY) | TAKES(SINCE) | TAKES(COUNT),
+        .run = command_watch,
+        .summary = "Show changes as they happen",
+        .description =
+            "In a pipe, each change is one JSON object a line. If the connection ends, watch\n"
+            "reconnects and goes on with no gap, or exits 8 if the server's history no longer\n"
+            "covers it. With --timeout it exits 1 once no change has come for that long.\n",
+        .examples =
+            "  walkkv watch users/\n"
+            "  walkkv watch --key jobs/7 --count 1 --timeout 5m\n",
+    },
+    {
+        .name = "batch",
+        .synopsis = "[BATCH]",
+        .most_operands = 1,
+        .options = TAKES(CHARSET),
+        .run = command_batch,
+        .summary = "Run operations together, all or nothing",
+        .description =
+            "BATCH is {\"ops\":[...]}, or @FILE, or comes from standard input. Each op is get,\n"
+            "put, delete, patch, incr or check. Exits 4 if an if_version fails.\n",
+        .examples =
+            "  walkkv batch '{\"ops\":[{\"op\":\"incr\",\"key\":\"a\"},{\"op\":\"delete\",\"key\":\"b\"}]}'\n"
+            "  walkkv batch @transfer.json\n",
+    },
+    {
+        .name = "export",
+        .synopsis = "[-o FILE]",
+        .options = TAKES(PREFIX) | TAKES(OUTPUT),
+        .run = command_export,
+        .summary = "Write out keys, as of one moment",
+        .description =
+            "Writes one JSON record a line, between a header and a trailer. A failed export\n"
+            "has no trailer, so import refuses it; with --output it leaves FILE as it was.\n",
+        .examples =
+            "  walkkv export -o backup.ndjson\n"
+            "  walkkv export --prefix users/ | gzip > users.ndjson.gz\n",
+    },
+    {
+        .name = "import",
+        .synopsis = "[FILE]",
+        .most_operands = 1,
+        .options = TAKES(FORMAT) | TAKES(CONSUL_VALUES) | TAKES(CHARSET),
+        .run = command_import,
+        .summary = "Store the keys in a file",
+        .description =
+            "Reads FILE or standard input, and replaces keys that exist. The formats are:\n"
+            "  records  what export writes: {\"key\":\"a\",\"value\":1}, one after another\n"
+            "  object   one JSON object of keys to values: {\"a\":1,\"b\":2}\n"
+            "  consul   what consul kv export writes\n"
+            "\n"
+            "Consul's values must be JSON, unless --consul-values is:\n"
+            "  auto     JSON stays JSON, and other text becomes a string\n"
+            "  string   every value becomes a string\n"
+            "  base64   every value stays a string of base64, so any bytes survive\n",
+        .examples =
+            "  walkkv import backup.ndjson\n"
+            "  consul kv export | walkkv import --consul-values auto\n",
+    },
+    {
+        .name = "stats",
+        .synopsis = "",
+        .options = TAKES(JSON),
+        .run = command_stats,
+        .summary = "Show the server's figures",
+        .description =
+            "On a terminal: a summary, and charts of the table's clusters and block loads.\n"
+            "In a pipe: every figure, as JSON.\n",
+        .examples =
+            "  walkkv stats\n"
+            "  walkkv stats | jq .keys\n",
+    },
     {
         .name = "health",
         .synopsis = "",
         .anonymous = true,
         .run = command_health,
         .summary = "Check that the server is ready",
-        .description = "Exits 0 only if /readyz answers 200. Sends no token, and waits 3 seconds\n"
-                       "unless --timeout says otherwise.\n",
-        .examples = "  until walkkv health; do sleep 1; done\n",
+        .description =
+            "Exits 0 only if /readyz answers 200. Sends no token, and waits 3 seconds\n"
+            "unless --timeout says otherwise.\n",
+        .examples =
+            "  until walkkv health; do sleep 1; done\n",
     },
 };
+/* clang-format on */
 
 const size_t COMMAND_COUNT = COUNT_OF(COMMANDS);

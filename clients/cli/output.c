@@ -10,6 +10,10 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+enum {
+    SPILL_BYTES = 64 * 1024
+};
+
 bool output_is_terminal(void)
 {
     static int answer = -1;
@@ -102,6 +106,14 @@ void output_write(struct span bytes)
         end_for_lack_of_reader();
     }
     exit(fail(STATUS_FAILED, "Cannot write to standard output: %s.", strerror(errno)));
+}
+
+void output_spill(struct buffer *buffer)
+{
+    if (buffer->size > SPILL_BYTES) {
+        output_write(checked(buffer));
+        buffer_clear(buffer);
+    }
 }
 
 void output_finish(struct buffer *buffer)

@@ -42,6 +42,9 @@ bool write_all(int descriptor, struct span bytes);
 /* Writes to standard output, or ends the program: quietly, by SIGPIPE, if the reader has gone. */
 void output_write(struct span bytes);
 
+/* Writes and empties `buffer` if it has grown long. */
+void output_spill(struct buffer *buffer);
+
 /* Writes `buffer` and frees it. */
 void output_finish(struct buffer *buffer);
 
@@ -57,5 +60,7 @@ enum status fail(enum status status, const char *format, ...) __attribute__((for
 
 /* The arguments for a %.*s. */
 #define SPAN_ARGUMENTS(span) (int)(span).size, (span).data
+
+#define PLURAL(count) ((count) == 1 ? "" : "s")
 
 #endif

@@ -226,11 +226,16 @@ struct request *requests_advance(void)
     return ended;
 }
 
-enum status request_run(struct request *request)
+void request_wait(struct request *request)
 {
     request_start(request);
     while (requests_advance() == NULL) {
     }
+}
+
+enum status request_run(struct request *request)
+{
+    request_wait(request);
     return request_report(request);
 }
 

@@ -66,7 +66,8 @@ struct request *requests_advance(void);
 /* For a request that has ended: explains any failure, and returns the exit code that fits. */
 enum status request_report(const struct request *request);
 
-/* Starts the only request, waits for its end and reports it. */
+/* Starts the only request, and waits for its end. The second also reports it. */
+void request_wait(struct request *request);
 enum status request_run(struct request *request);
 
 /* The reply's body if it is a JSON object, else absent. */

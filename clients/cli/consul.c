@@ -1,0 +1,154 @@
+#include "consul.h"
+
+#include "member.h"
+#include "output.h"
+#include "utf8.h"
+
+#include <sodium.h>
+
+const char *const CONSUL_VALUES_NAMES[] = {"json", "auto", "string", "base64", NULL};
+
+enum field {
+    FIELD_KEY,
+    FIELD_VALUE,
+    FIELD_FLAGS,
+    FIELD_NAMESPACE,
+    FIELD_PARTITION
+};
+
+/* Consul's HTTP API gives the same entries with capitals, and with the last four besides. */
+static const char *const FIELDS[] = {"key",       "value",       "flags",
+                                     "namespace", "partition",   "CreateIndex",
+                                     "LockIndex", "ModifyIndex", "Session"};
+
+/* Returns false unless `entry` has a key, a value, and nothing that Consul's would not. */
+static bool read_fields(struct span entry, struct span fields[COUNT_OF(FIELDS)])
+{
+    memset(fields, 0, COUNT_OF(FIELDS) * sizeof *fields);
+    if (!has_type(entry, JSON_OBJECT)) {
+        return false;
+    }
+    struct json_iterator members = json_iterate(entry);
+    for (struct span name, value; json_next(&members, &name, &value);) {
+        size_t i = 0;
+        while (i < COUNT_OF(FIELDS) && !span_is_like(inside_quotes(name), FIELDS[i])) {
+            i++;
+        }
+        if (i == COUNT_OF(FIELDS) || fields[i].data != NULL) {
+            return false;
+        }
+        fields[i] = value;
+    }
+    return has_type(fields[FIELD_KEY], JSON_STRING) &&
+           (has_type(fields[FIELD_VALUE], JSON_STRING) || has_type(fields[FIELD_VALUE], JSON_NULL));
+}
+
+bool consul_recognises(struct span entry)
+{
+    struct span fields[COUNT_OF(FIELDS)];
+    return read_fields(entry, fields) && has_type(fields[FIELD_FLAGS], JSON_NUMBER);
+}
+
+/* Whether the entry is in the same namespace and partition as the first. */
+static bool in_first_scope(struct consul *consul, const struct span *fields)
+{
+    buffer_clear(&consul->scratch);
+    buffer_append_span(&consul->scratch, fields[FIELD_PARTITION]);
+    buffer_append_byte(&consul->scratch, '/');
+    buffer_append_span(&consul->scratch, fields[FIELD_NAMESPACE]);
+    if (consul->first_scope.size == 0) {
+        buffer_append_span(&consul->first_scope, checked(&consul->scratch));
+    }
+    return span_equal(checked(&consul->first_scope), checked(&consul->scratch));
+}
+
+static bool decode(struct consul *consul, struct span string)
+{
+    struct buffer *bytes = &consul->bytes;
+    buffer_clear(&consul->scratch);
+    buffer_clear(bytes);
+    json_append_unquoted(&consul->scratch, string);
+    struct span base64 = checked(&consul->scratch);
+    buffer_reserve(bytes, base64.size + 1);
+    checked(bytes);
+    return sodium_base642bin((unsigned char *)bytes->data, bytes->capacity, base64.data,
+                             base64.size, "\r\n", &bytes->size, NULL,
+                             sodium_base64_VARIANT_ORIGINAL) == 0;
+}
+
+static bool is_folder(struct consul *consul, struct span key)
+{
+    buffer_clear(&consul->scratch);
+    json_append_unquoted(&consul->scratch, key);
+    struct span name = checked(&consul->scratch);
+    return consul->bytes.size == 0 && name.size > 0 && name.data[name.size - 1] == '/';
+}
+
+/* Appends the decoded value. Returns NULL, or why it cannot be imported as the user asked. */
+static const char *append_value(const struct consul *consul, struct buffer *record)
+{
+    struct span bytes = buffer_span(&consul->bytes);
+    struct json_error error;
+    if (!utf8_valid(bytes)) {
+        return "is not UTF-8 text. --consul-values base64 keeps every value as a string of base64";
+    }
+    if (consul->values != CONSUL_STRING && json_validate(bytes, JSON_DEPTH_LIMIT, &error)) {
+        buffer_append_span(record, span_trim(bytes));
+        if (span_trim(bytes).size != bytes.size) {
+            buffer_append_text(record, ",\"text\":");
+            utf8_append_quoted(record, bytes);
+        }
+    } else if (consul->values != CONSUL_JSON) {
+        utf8_append_quoted(record, bytes);
+    } else {
+        return "is not JSON. --consul-values auto makes strings of such values, empty ones too; "
+               "--consul-values string makes strings of all";
+    }
+    return NULL;
+}
+
+bool consul_convert(struct consul *consul, struct span entry, struct stream *stream, size_t line,
+                    struct buffer *record)
+{
+    struct span fields[COUNT_OF(FIELDS)];
+    if (!read_fields(entry, fields)) {
+        return stream_fail(stream, line,
+                           "This is not one of Consul's entries, which look like "
+                           "{\"key\":\"a\",\"flags\":0,\"value\":\"MQ==\"}.");
+    }
+    struct span key = fields[FIELD_KEY];
+    struct span base64 =
+        has_type(fields[FIELD_VALUE], JSON_STRING) ? fields[FIELD_VALUE] : SPAN("\"\"");
+    if (!in_first_scope(consul, fields)) {
+        return stream_fail(stream, line,
+                           "%.*s is in another namespace or partition than the entries before it, "
+                           "so keys could collide. Export and import them one at a time.",
+                           SPAN_ARGUMENTS(key));
+    }
+    if (!decode(consul, base64)) {
+        return stream_fail(stream, line, "The value of %.*s is not base64, as Consul's are.",
+                           SPAN_ARGUMENTS(key));
+    }
+    if (is_folder(consul, key)) {
+        consul->folders++;
+        return true;
+    }
+    consul->flagged += fields[FIELD_FLAGS].data != NULL && !span_is(fields[FIELD_FLAGS], "0");
+    buffer_printf(record, "{\"key\":%.*s,\"value\":", SPAN_ARGUMENTS(key));
+    const char *fault = NULL;
+    if (consul->values == CONSUL_BASE64) {
+        buffer_append_span(record, base64);
+    } else {
+        fault = append_value(consul, record);
+    }
+    buffer_append_byte(record, '}');
+    return fault == NULL ||
+           stream_fail(stream, line, "The value of %.*s %s.", SPAN_ARGUMENTS(key), fault);
+}
+
+void consul_free(struct consul *consul)
+{
+    buffer_free(&consul->first_scope);
+    buffer_free(&consul->scratch);
+    buffer_free(&consul->bytes);
+}

@@ -1,0 +1,194 @@
+/* The commands that make one request and show its reply. */
+#include "arguments.h"
+#include "member.h"
+#include "output.h"
+#include "pretty.h"
+#include "request.h"
+#include "utf8.h"
+#include "value.h"
+
+#include <inttypes.h>
+
+static enum status add_conditions(struct request *request, const struct invocation *invocation)
+{
+    uint64_t version = 0;
+    if (arguments_exclude(invocation, OPTION_IF_VERSION, OPTION_IF_ABSENT) != STATUS_OK ||
+        arguments_number(invocation, OPTION_IF_VERSION, 0, &version) != STATUS_OK) {
+        return STATUS_USAGE;
+    }
+    /* As in a batch, version 0 means absent. */
+    if (version > 0) {
+        request_header(request, "If-Match: \"%" PRIu64 "\"", version);
+    } else if (invocation->options[OPTION_IF_VERSION] != NULL ||
+               invocation->options[OPTION_IF_ABSENT] != NULL) {
+        request_header(request, "If-None-Match: *");
+    }
+    return STATUS_OK;
+}
+
+/* Runs the request, shows its reply and frees it. */
+static enum status complete(struct request *request, const struct invocation *invocation)
+{
+    request_parameter(request, "ttl", invocation->options[OPTION_TTL]);
+    enum status status = add_conditions(request, invocation);
+    if (status == STATUS_OK) {
+        status = request_run(request);
+    }
+    struct span reply = buffer_span(&request->reply);
+    if (status == STATUS_OK && request->code != 204 && valid_json(reply).data == NULL) {
+        status = request_refuse_reply(request);
+    } else if (status == STATUS_OK) {
+        pretty_show(reply, LAYOUT_INDENTED);
+    }
+    request_free(request);
+    return status;
+}
+
+static enum status send_value(const struct invocation *invocation, struct request request,
+                              const char *route, const char *key, const char *operand)
+{
+    struct buffer value = {0};
+    enum status status = value_read(invocation, operand, &value);
+    if (status == STATUS_OK) {
+        request.body = checked(&value);
+        request_path(&request, route, key);
+        status = complete(&request, invocation);
+    }
+    buffer_free(&value);
+    return status;
+}
+
+enum status command_put(const struct invocation *invocation, const struct remote *remote)
+{
+    return send_value(invocation, (struct request){.remote = remote, .method = "PUT"}, "/v1/kv/",
+                      invocation->operands[0], invocation->operands[1]);
+}
+
+enum status command_patch(const struct invocation *invocation, const struct remote *remote)
+{
+    return send_value(invocation, (struct request){.remote = remote, .method = "PATCH"}, "/v1/kv/",
+                      invocation->operands[0], invocation->operands[1]);
+}
+
+enum status command_batch(const struct invocation *invocation, const struct remote *remote)
+{
+    return send_value(invocation, (struct request){.remote = remote, .method = "POST"}, "/v1/batch",
+                      NULL, invocation->operands[0]);
+}
+
+/* A POST to `route` and the key, with the second operand as `parameter`. */
+static enum status post(const struct invocation *invocation, const struct remote *remote,
+                        const char *route, const char *parameter)
+{
+    struct request request = {.remote = remote, .method = "POST", .body = SPAN("")};
+    request_path(&request, route, invocation->operands[0]);
+    request_parameter(&request, parameter, invocation->operands[1]);
+    return complete(&request, invocation);
+}
+
+enum status command_incr(const struct invocation *invocation, const struct remote *remote)
+{
+    return post(invocation, remote, "/v1/incr/", "by");
+}
+
+enum status command_expire(const struct invocation *invocation, const struct remote *remote)
+{
+    return post(invocation, remote, "/v1/expire/", "ttl");
+}
+
+static enum status delete_many(const struct invocation *invocation, const struct remote *remote)
+{
+    const char *prefix = invocation->options[OPTION_PREFIX];
+    if (prefix != NULL && *prefix == '\0') {
+        return fail(STATUS_USAGE, "The prefix is empty. To delete every key, use --all.");
+    }
+    if (invocation->options[OPTION_IF_VERSION] != NULL) {
+        return fail(STATUS_USAGE, "--if-version is for one key.");
+    }
+    struct request request = {.remote = remote, .method = "DELETE"};
+    request_path(&request, "/v1/keys", NULL);
+    request_parameter(&request, prefix != NULL ? "prefix" : "all",
+                      prefix != NULL ? prefix : "true");
+    return complete(&request, invocation);
+}
+
+enum status command_del(const struct invocation *invocation, const struct remote *remote)
+{
+    size_t targets = invocation->operand_count + (invocation->options[OPTION_PREFIX] != NULL) +
+                     (invocation->options[OPTION_ALL] != NULL);
+    if (targets != 1) {
+        return fail(STATUS_USAGE, "Give one of KEY, --prefix PREFIX and --all.");
+    }
+    if (invocation->operand_count == 0) {
+        return delete_many(invocation, remote);
+    }
+    struct request request = {.remote = remote, .method = "DELETE"};
+    request_path(&request, "/v1/kv/", invocation->operands[0]);
+    return complete(&request, invocation);
+}
+
+static enum status show_unquoted(struct span value)
+{
+    struct buffer text = {0};
+    enum status status = STATUS_OK;
+    if (!has_type(value, JSON_STRING) || !json_append_unquoted(&text, value)) {
+        status = fail(STATUS_FAILED, "The value is not a string of text. Leave out --string.");
+    } else if (output_is_terminal()) {
+        struct buffer safe = {0};
+        pretty_append_text(&safe, checked(&text));
+        buffer_append_text(&safe, text.size > 0 && text.data[text.size - 1] == '\n' ? "" : "\n");
+        output_finish(&safe);
+    } else {
+        output_write(checked(&text));
+    }
+    buffer_free(&text);
+    return status;
+}
+
+static void show_with_version(const struct request *request, const char *key)
+{
+    struct buffer item = {0};
+    buffer_append_text(&item, "{\"key\":");
+    utf8_append_quoted(&item, span_of(key));
+    buffer_printf(&item, ",\"version\":%" PRIu64, request->version);
+    if (request->ttl > 0) {
+        buffer_printf(&item, ",\"ttl\":%" PRIu64, request->ttl);
+    }
+    buffer_append_text(&item, ",\"value\":");
+    json_append_compact(&item, buffer_span(&request->reply));
+    buffer_append_text(&item, "}\n");
+    pretty_show(checked(&item), LAYOUT_INDENTED);
+    buffer_free(&item);
+}
+
+static enum status show_value(const struct invocation *invocation, const struct request *request)
+{
+    struct span value = buffer_span(&request->reply);
+    if (valid_json(value).data == NULL) {
+        return request_refuse_reply(request);
+    }
+    if (invocation->options[OPTION_STRING] != NULL) {
+        return show_unquoted(value);
+    }
+    if (invocation->options[OPTION_LONG] != NULL) {
+        show_with_version(request, invocation->operands[0]);
+    } else {
+        pretty_show(value, LAYOUT_INDENTED);
+    }
+    return STATUS_OK;
+}
+
+enum status command_get(const struct invocation *invocation, const struct remote *remote)
+{
+    if (arguments_exclude(invocation, OPTION_STRING, OPTION_LONG) != STATUS_OK) {
+        return STATUS_USAGE;
+    }
+    struct request request = {.remote = remote, .method = "GET"};
+    request_path(&request, "/v1/kv/", invocation->operands[0]);
+    enum status status = request_run(&request);
+    if (status == STATUS_OK) {
+        status = show_value(invocation, &request);
+    }
+    request_free(&request);
+    return status;
+}

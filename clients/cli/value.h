@@ -1,0 +1,16 @@
+/* The JSON that a command sends. */
+#ifndef VALUE_H
+#define VALUE_H
+
+#include "commands.h"
+#include "json.h"
+
+/* Reads `operand`, which is the text itself, @FILE, or "-" or NULL for standard input. Quotes it
+ * for --string, and otherwise checks that it is JSON. */
+enum status value_read(const struct invocation *invocation, const char *operand,
+                       struct buffer *value);
+
+/* Advice for text from a file that fails because of its encoding, or NULL. */
+const char *value_encoding_advice(struct span text, const struct json_error *error);
+
+#endif
