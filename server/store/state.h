@@ -41,6 +41,7 @@ struct store {
     uint64_t use_clock; /* in bytes of growth */
     uint64_t use_tick_bytes;
     unsigned use_tick;
+    unsigned victim_age; /* a running mean, in ticks */
     uint64_t random;
 
     struct history history;

@@ -47,6 +47,7 @@ struct store *store_create(const struct store_options *options)
         store->options.max_memory = SIZE_MAX;
     }
     store->use_tick_bytes = store->options.max_memory / TICKS_PER_TURNOVER + 1;
+    store->victim_age = TICKS_PER_TURNOVER;
     list_init(&store->pending);
     list_init(&store->frozen_walks);
     history_init(&store->history, options->watch_history);

@@ -4,6 +4,7 @@
 enum {
     SLICE_KEYS = 256,
     SAMPLE_SIZE = 16,
+    SAMPLE_ROUNDS = 8,
     RETRY_MILLISECONDS = 250
 };
 
@@ -58,7 +59,7 @@ static unsigned age(const struct store *store, const struct entry *entry)
 }
 
 /* The least recently used of a sample, leaving out keys that are being written. */
-static struct entry *pick_victim(struct store *store, int64_t now)
+static struct entry *oldest_of_sample(struct store *store, int64_t now)
 {
     store->random++;
     struct span counter = {(const char *)&store->random, sizeof store->random};
@@ -78,6 +79,29 @@ static struct entry *pick_victim(struct store *store, int64_t now)
         if (victim == NULL || age(store, items[i]) > age(store, victim)) {
             victim = items[i];
         }
+    }
+    return victim;
+}
+
+/* Where small hot keys outnumber large cold ones, a sample may hold only hot ones. So one that is
+ * much younger than the recent victims is drawn again. */
+static struct entry *pick_victim(struct store *store, int64_t now)
+{
+    struct entry *victim = NULL;
+    for (unsigned round = 0; round < SAMPLE_ROUNDS; round++) {
+        struct entry *oldest = oldest_of_sample(store, now);
+        if (oldest != NULL && entry_expired(oldest, now)) {
+            return oldest;
+        }
+        if (oldest != NULL && (victim == NULL || age(store, oldest) > age(store, victim))) {
+            victim = oldest;
+        }
+        if (victim != NULL && 2 * age(store, victim) >= store->victim_age) {
+            break;
+        }
+    }
+    if (victim != NULL) {
+        store->victim_age = (7 * store->victim_age + age(store, victim)) / 8;
     }
     return victim;
 }
