@@ -47,4 +47,8 @@ if(WALKKV_SERVER)
         add_dependencies(test_harness walkkv-server)
     endif()
     add_tests(system test_harness)
+
+    add_executable(bench.jobs bench/jobs.c)
+    target_include_directories(bench.jobs PRIVATE system)
+    target_link_libraries(bench.jobs PRIVATE system.helpers)
 endif()
