@@ -181,6 +181,13 @@ static void refuse_long_head(struct session *session)
     }
 }
 
+/* llhttp 9 also blames the version for a bad line ending after it. */
+static bool has_known_version(struct span head)
+{
+    return head.size > 0 && (memmem(head.data, head.size, " HTTP/1.1", 9) != NULL ||
+                             memmem(head.data, head.size, " HTTP/1.0", 9) != NULL);
+}
+
 /* `rest` begins at the byte that llhttp refused. */
 static void refuse_syntax(struct session *session, llhttp_errno_t error, struct span rest)
 {
@@ -198,7 +205,8 @@ static void refuse_syntax(struct session *session, llhttp_errno_t error, struct 
         problem(call, PROBLEM_BAD_REQUEST,
                 "The URL has a byte that it may not. Percent-encode spaces, control characters "
                 "and all that is not ASCII, as curl's --url-query does.");
-    } else if (error == HPE_INVALID_VERSION || error == HPE_PAUSED_H2_UPGRADE) {
+    } else if ((error == HPE_INVALID_VERSION && !has_known_version(head)) ||
+               error == HPE_PAUSED_H2_UPGRADE) {
         problem(call, PROBLEM_HTTP_VERSION, "This server speaks HTTP/1.1 and HTTP/1.0.");
     } else {
         const char *reason = llhttp_get_error_reason(&session->parser);
