@@ -148,7 +148,7 @@ static void append_reference(struct buffer *out, struct span target, struct span
             if (change.data != NULL) {
                 append_reference(out, old, change);
             } else {
-                buffer_append_span(out, value);
+                buffer_printf(out, "%.*s", (int)value.size, value.data);
             }
         }
     }
