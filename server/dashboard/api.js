@@ -3,6 +3,8 @@
 /**
  * @typedef {object} Histogram
  * @property {{le: number | "+Inf", count: number}[]} buckets cumulative
+ * @property {number} count
+ * @property {number} sum
  */
 
 /**

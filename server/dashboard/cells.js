@@ -28,7 +28,8 @@ function longestCluster({ cells, states }) {
 }
 
 /**
- * The largest cells, in whole pixels, at which rows of whole groups fit.
+ * The largest cells, in whole pixels, at which rows of whole groups fit. Spare height makes them
+ * a little taller than wide.
  * @param {number} count of cells
  * @param {number} group cells between gaps
  * @param {number} width
@@ -40,10 +41,11 @@ function layOut(count, group, width, height) {
     const gap = Math.ceil(pitch / 2);
     const groups = Math.floor((width + gap) / (group * pitch + gap));
     const columns = Math.max(1, groups) * group;
-    const rowHeight = pitch + Math.floor(pitch / 5);
-    if (pitch === 2 || (groups > 0 && Math.ceil(count / columns) * rowHeight <= height)) {
-      const groupWidth = groups > 1 ? (width - group * pitch) / (groups - 1) : 0;
-      return { pitch, columns, groupWidth: Math.min(groupWidth, (group + 2) * pitch), rowHeight };
+    const room = Math.floor(height / Math.ceil(count / columns));
+    if (pitch === 2 || (groups > 0 && room >= pitch)) {
+      const spread = groups > 1 ? (width - group * pitch) / (groups - 1) : 0;
+      const groupWidth = Math.min(spread, (group + 3) * pitch);
+      return { pitch, columns, groupWidth, rowHeight: Math.max(2, Math.min(room, pitch + 4)) };
     }
   }
 }
@@ -68,7 +70,8 @@ export function drawCells(table) {
   const { clientWidth: width, clientHeight: height } = svg;
   const group = Math.min(block, WIDEST_BLOCK);
   const { pitch, columns, groupWidth, rowHeight } = layOut(states.length, group, width, height);
-  const side = pitch - Math.ceil(pitch / 8);
+  const seam = Math.ceil(pitch / 8);
+  const outline = `h${pitch - seam}v${rowHeight - seam}h${seam - pitch}z`;
   const left = Math.max(0, width - (columns / group - 1) * groupWidth - group * pitch) / 2;
   const top = Math.max(0, height - Math.ceil(states.length / columns) * rowHeight) >> 1;
   const longest = longestCluster(table);
@@ -82,7 +85,7 @@ export function drawCells(table) {
     const column = cell % columns;
     const x = Math.round(left + Math.floor(column / group) * groupWidth) + (column % group) * pitch;
     const y = top + Math.floor(cell / columns) * rowHeight;
-    paths[ink] = `${paths[ink] ?? ""}M${x},${y}h${side}v${side}h-${side}z`;
+    paths[ink] = `${paths[ink] ?? ""}M${x},${y}${outline}`;
   });
   svg.replaceChildren(
     ...Object.entries(paths).map(([ink, d]) =>

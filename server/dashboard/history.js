@@ -12,8 +12,8 @@ import { classicLargestCluster } from "./classic.js";
  * @property {boolean} joined whether it follows the one before without a gap
  * @property {number} rate
  * @property {number} failures a second, with a status of 500 or more
- * @property {number} median
- * @property {number} slowest the 99th percentile
+ * @property {number} mean latency
+ * @property {number} slowest the bound of the bucket with the 99th percentile
  * @property {number} keys
  * @property {number} memory
  * @property {number} largest
@@ -22,6 +22,7 @@ import { classicLargestCluster } from "./classic.js";
 
 const KEPT_SECONDS = 300;
 const GAP_SECONDS = 8;
+const UNKNOWN = { rate: NaN, failures: NaN, mean: NaN, slowest: NaN };
 
 /** @type {Sample[]} */
 export const samples = [];
@@ -42,46 +43,32 @@ function requests(stats, lowestStatus) {
 }
 
 /**
- * A quantile of what was observed between two readings, interpolated within its bucket.
  * @param {Histogram} before
  * @param {Histogram} after
- * @param {number} share
- * @returns {number}
+ * @returns {Pick<Sample, "mean" | "slowest">} of what was observed between the two
  */
-function quantile(before, after, share) {
-  const buckets = after.buckets.map(({ le, count }, i) => ({
-    le,
-    count: count - (before.buckets[i]?.count ?? 0),
-  }));
-  const rank = share * (buckets.at(-1)?.count ?? 0);
-  let below = { le: 0, count: 0 };
-  for (const { le, count } of buckets) {
-    if (le === "+Inf") {
-      break;
-    }
-    if (count >= rank) {
-      return below.le + ((le - below.le) * (rank - below.count)) / (count - below.count);
-    }
-    below = { le, count };
-  }
-  return below.le;
+function latencies(before, after) {
+  const count = after.count - before.count;
+  const bound = after.buckets.find(
+    (bucket, i) => bucket.count - (before.buckets[i]?.count ?? 0) >= 0.99 * count,
+  )?.le;
+  return {
+    mean: (after.sum - before.sum) / count,
+    slowest: typeof bound === "number" ? bound : Infinity,
+  };
 }
 
 /**
  * @param {Stats} before
  * @param {Stats} after
  * @param {number} seconds between them
- * @returns {Pick<Sample, "rate" | "failures" | "median" | "slowest">}
+ * @returns {typeof UNKNOWN}
  */
 function traffic(before, after, seconds) {
   const rate = (requests(after, 0) - requests(before, 0)) / seconds;
-  /** @type {(share: number) => number} */
-  const latency = (share) =>
-    rate > 0
-      ? quantile(before.http_request_duration_seconds, after.http_request_duration_seconds, share)
-      : NaN;
   const failures = (requests(after, 500) - requests(before, 500)) / seconds;
-  return { rate, failures, median: latency(0.5), slowest: latency(0.99) };
+  const timed = latencies(before.http_request_duration_seconds, after.http_request_duration_seconds);
+  return { ...UNKNOWN, ...(rate > 0 && timed), rate, failures };
 }
 
 /** @param {Stats} stats */
@@ -92,9 +79,7 @@ export function record(stats) {
   samples.push({
     time,
     joined: before !== null,
-    ...(before
-      ? traffic(before.stats, stats, time - before.time)
-      : { rate: NaN, failures: NaN, median: NaN, slowest: NaN }),
+    ...(before ? traffic(before.stats, stats, time - before.time) : UNKNOWN),
     keys: stats.keys,
     memory: stats.memory_bytes,
     largest: stats.max_cluster_cells,

@@ -1,5 +1,6 @@
 /** @file The view of live figures. */
 
+import { hasToken } from "./api.js";
 import { drawCells } from "./cells.js";
 import { drawBars, drawLines, drawSparkline } from "./charts.js";
 import { part, say } from "./dom.js";
@@ -35,17 +36,18 @@ function barsOf({ buckets }) {
  * @param {Sample} now
  */
 function drawTiles(stats, now) {
-  const idle = Number.isNaN(now.median);
+  const idle = Number.isNaN(now.mean);
+  const tail = now.slowest < Infinity ? `99% within ${latency(now.slowest)}` : "1% off the scale";
   say("rate", Number.isNaN(now.rate) ? "–" : whole(now.rate));
-  say("rate-note", now.failures > 0 ? `${percent(now.failures / now.rate)} fail` : "for data only");
-  say("latency", idle ? "–" : latency(now.median));
-  say("latency-note", idle ? "no requests" : `99% within ${latency(now.slowest)}`);
+  say("rate-note", now.failures > 0 ? `${percent(now.failures / now.rate)} fail` : "reads and writes");
+  say("latency", idle ? "–" : latency(now.mean));
+  say("latency-note", idle ? "no requests" : tail);
   say("count", whole(stats.keys));
   say("count-note", `${whole(stats.expiring_keys)} with a TTL`);
   say("memory", bytes(stats.memory_bytes));
   say("memory-note", stats.max_memory_bytes ? `of ${bytes(stats.max_memory_bytes)}` : "no limit");
   drawSparkline("rate-chart", samples, "rate");
-  drawSparkline("latency-chart", samples, "median");
+  drawSparkline("latency-chart", samples, "mean");
   drawSparkline("count-chart", samples, "keys");
   drawSparkline("memory-chart", samples, "memory");
 }
@@ -86,7 +88,8 @@ export function drawOverview(stats, table) {
     return;
   }
   part("welcome").hidden = stats.keys > 0 || stats.loading > 0;
-  say("first-command", `curl -X PUT -d '"world"' ${new URL("v1/kv/hello", document.baseURI)}`);
+  const curl = hasToken() ? 'curl -H "Authorization: Bearer $WALKKV_TOKEN"' : "curl";
+  say("first-command", `${curl} -X PUT -d '"world"' ${new URL("v1/kv/hello", document.baseURI)}`);
   drawTiles(stats, now);
   drawLargest(stats, now);
   drawHistograms(stats);

@@ -39,7 +39,8 @@ export function indent(text) {
 
 /**
  * A textarea turns every line end into \n. This gives an edit back those of its original. Where
- * they are mixed, lines after the last change are matched from the end and others from the start.
+ * they are mixed, lines after the last change are matched from the end and others from the start;
+ * added lines end like the one before them.
  * @param {string} edited
  * @param {string} original
  * @returns {string}
@@ -52,9 +53,10 @@ export function withLineEnds(edited, original) {
   while (tail < after.length && after.at(-1 - tail) === before.at(-1 - tail)) {
     tail++;
   }
+  const lastChanged = Math.max(0, before.length - tail - 1);
   let line = 0;
   return edited.replace(/\n/g, () => {
-    const index = line < after.length - tail ? line : line + before.length - after.length;
+    const index = line < after.length - tail ? Math.min(line, lastChanged) : line + before.length - after.length;
     line++;
     return ends[index] ?? ends.at(-1) ?? "\n";
   });

@@ -32,7 +32,7 @@ function scaled(value, step, units) {
 export const bytes = (count) => scaled(count, 1024, ["B", "KiB", "MiB", "GiB", "TiB", "PiB"]);
 
 /** @type {(seconds: number) => string} */
-export const latency = (seconds) => scaled(Math.round(seconds * 1e6), 1000, ["µs", "ms", "s"]);
+export const latency = (seconds) => scaled(seconds * 1e6, 1000, ["µs", "ms", "s"]);
 
 /**
  * In its two largest units, as in "2h 5m".

@@ -1,0 +1,51 @@
+/* The dashboard in the browser's tab, used as a person would: with real clicks and keys. */
+#ifndef PAGE_H
+#define PAGE_H
+
+#include "browser.h"
+#include "harness.h"
+
+/* Opens a view, "overview" or "keys", in a light, wide window, and waits for the first reply. */
+void page_open(const struct server *server, const char *view);
+
+/* Leaves the page, asserts that the browser has no complaints, and finishes the server. */
+void page_finish(struct server *server);
+
+void page_resize(int width, int height);
+void page_prefer(const char *color_scheme);
+
+/* Runs JavaScript in which $ is querySelector, and gives its awaited value as a string. That lasts
+ * until the browser's next call. */
+const char *page_run(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* Waits until a JavaScript expression is true. */
+void page_await(const char *condition);
+
+/* Waits until the element shows, with `part` in its text. */
+void page_await_text(const char *selector, const char *part);
+
+/* Waits until the element shows and nothing covers it. */
+void page_click(const char *selector);
+
+/* Types where the focus is. */
+void page_type(const char *text);
+
+/* Types over what the field holds. */
+void page_fill(const char *selector, const char *text);
+
+enum keystroke {
+    PRESS_TAB,
+    PRESS_ENTER,
+    PRESS_CONTROL_ENTER,
+    PRESS_ESCAPE,
+    PRESS_DOWN,
+    PRESS_SLASH
+};
+
+void page_press(enum keystroke keystroke);
+
+/* The two halves of test_page.c. */
+void add_overview_tests(TCase *tcase);
+void add_editor_tests(TCase *tcase);
+
+#endif
