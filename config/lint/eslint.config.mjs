@@ -7,4 +7,5 @@ export default [
   js.configs.recommended,
   { rules: { curly: "error", eqeqeq: "error", "no-var": "error", "prefer-const": "error" } },
   { files: ["clients/**", "tests/**"], languageOptions: { globals: globals.nodeBuiltin } },
+  { files: ["server/dashboard/**"], languageOptions: { globals: globals.browser } },
 ];

@@ -1,4 +1,4 @@
-/** @file Line and bar charts, drawn in pixels to fit an svg element. The style sheet colours them. */
+/** @file Line and bar charts, drawn in pixels to fit an svg element and coloured by CSS. */
 
 import { find, shape } from "./dom.js";
 import { duration, short, whole } from "./units.js";

@@ -5,9 +5,9 @@
  *
  *     m C(n, k) (k + 1)^(k - 1) (m - k - 1)^(n - k - 1) (m - n - 1) / m^n
  *
- * as k keys must fill a run between two empty cells, and the rest must keep out of it. Long clusters
- * are rare and nearly independent, so if t are expected to have k cells or more, there is one with
- * probability 1 - exp(-t). The sum of that over k is the expected maximum.
+ * as k keys must fill a run between two empty cells, and the rest must keep out of it. Long
+ * clusters are rare and nearly independent, so if t are expected to have k cells or more, there is
+ * one with probability 1 - exp(-t). The sum of that over k is the expected maximum.
  */
 
 /**
@@ -48,5 +48,6 @@ export function classicLargestCluster({ keys, cells, tables, max_load_ratio: max
     atLeast += unsplit * (full[size - 1] ?? 0) + (tables - unsplit) * (halved[size - 1] ?? 0);
     largest += 1 - Math.exp(-atLeast);
   }
-  return largest;
+  // A nearly full table has too few clusters for that sum. Their mean size is then nearer.
+  return Math.max(largest, fullKeys / (tableCells - fullKeys));
 }

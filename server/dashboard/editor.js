@@ -7,6 +7,7 @@ import { indent, withLineEnds } from "./text.js";
 import { bytes, duration } from "./units.js";
 
 /** @typedef {import("./api.js").Entry} Entry */
+/** @typedef {{key: string, entry: Entry}} Subject */
 
 /** A textarea with more characters than this makes the page crawl. */
 const LONGEST_VALUE = 1024 * 1024;
@@ -19,7 +20,7 @@ const ttlField = find("ttl", HTMLInputElement);
 /** Fires "opened" when another key or none is open, and "changed" when the store has changed. */
 export const events = new EventTarget();
 
-/** @type {{key: string, entry: Entry} | null} null for a new key, and while the form is hidden */
+/** @type {Subject | null} null for a new key, and while the form is hidden */
 let opened = null;
 
 /** Each action waits for the last, so a slow reply never lands in another key's form. */
@@ -85,7 +86,7 @@ function showValueNote() {
   }
 }
 
-/** @param {typeof opened} subject what the form is now about; its value field is left alone */
+/** @param {Subject | null} subject what the form is now about; its value field is left alone */
 function adopt(subject) {
   opened = subject;
   part("title").replaceChildren(subject ? nameOf(subject.key) : "New key");
@@ -100,7 +101,7 @@ function adopt(subject) {
   events.dispatchEvent(new Event("opened"));
 }
 
-/** @param {typeof opened} subject */
+/** @param {Subject | null} subject */
 function fill(subject) {
   const text = subject?.entry.text ?? "";
   valueField.disabled = text.length > LONGEST_VALUE;

@@ -67,7 +67,10 @@ function latencies(before, after) {
 function traffic(before, after, seconds) {
   const rate = (requests(after, 0) - requests(before, 0)) / seconds;
   const failures = (requests(after, 500) - requests(before, 500)) / seconds;
-  const timed = latencies(before.http_request_duration_seconds, after.http_request_duration_seconds);
+  const timed = latencies(
+    before.http_request_duration_seconds,
+    after.http_request_duration_seconds,
+  );
   return { ...UNKNOWN, ...(rate > 0 && timed), rate, failures };
 }
 

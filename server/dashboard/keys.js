@@ -1,4 +1,4 @@
-/** @file The list of keys. It is fetched on demand, because a prefix makes the server walk them all. */
+/** @file The list of keys. It is never polled, as a prefix makes the server walk them all. */
 
 import { detailOf, listKeys } from "./api.js";
 import { element, find, part, say } from "./dom.js";

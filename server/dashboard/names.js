@@ -5,14 +5,15 @@ import { element } from "./dom.js";
 /** @type {Record<string, string>} */
 const NAMES = { " ": "space", "\t": "tab", "\n": "newline", "\r": "return" };
 
-/** Controls, direction marks, and whatever else is blank or draws nothing, but for a plain space. */
+/** Controls, direction marks, and all else that is blank or draws nothing, but a plain space. */
 const UNSEEN = String.raw`(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800]`;
 
 /** One space between other characters is plain to see. */
 const ODD_SPACE = "^ | $| (?= )|(?<= ) ";
 
 /** A word of a script that runs right to left. Isolated, it cannot swap places with the next. */
-const RIGHT_TO_LEFT = String.raw`[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\u{10800}-\u{10fff}\u{1e800}-\u{1efff}]`;
+const RIGHT_TO_LEFT =
+  "[\\u0590-\\u08ff\\ufb1d-\\ufdff\\ufe70-\\ufefc\\u{10800}-\\u{10fff}\\u{1e800}-\\u{1efff}]";
 
 /** @type {(odd: string) => RegExp} */
 const splitter = (odd) => new RegExp(`(${odd})|((?:(?!${odd})${RIGHT_TO_LEFT})+)`, "u");

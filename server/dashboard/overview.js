@@ -39,7 +39,10 @@ function drawTiles(stats, now) {
   const idle = Number.isNaN(now.mean);
   const tail = now.slowest < Infinity ? `99% within ${latency(now.slowest)}` : "1% off the scale";
   say("rate", Number.isNaN(now.rate) ? "–" : whole(now.rate));
-  say("rate-note", now.failures > 0 ? `${percent(now.failures / now.rate)} fail` : "reads and writes");
+  say(
+    "rate-note",
+    now.failures > 0 ? `${percent(now.failures / now.rate)} fail` : "reads and writes",
+  );
   say("latency", idle ? "–" : latency(now.mean));
   say("latency-note", idle ? "no requests" : tail);
   say("count", whole(stats.keys));

@@ -56,7 +56,10 @@ export function withLineEnds(edited, original) {
   const lastChanged = Math.max(0, before.length - tail - 1);
   let line = 0;
   return edited.replace(/\n/g, () => {
-    const index = line < after.length - tail ? Math.min(line, lastChanged) : line + before.length - after.length;
+    const index =
+      line < after.length - tail
+        ? Math.min(line, lastChanged)
+        : line + before.length - after.length;
     line++;
     return ends[index] ?? ends.at(-1) ?? "\n";
   });

@@ -72,6 +72,27 @@ START_TEST(the_table_has_a_mark_for_each_cell_and_no_names)
 }
 END_TEST
 
+START_TEST(the_page_is_served_while_the_store_loads)
+{
+    struct server *server = server_start((struct server_options){0});
+    assert_exit(
+        shell_run("seq -f '{\"key\":\"%%g\",\"value\":1}' 100000 | curl -fsT - %s/v1/import",
+                  server->url),
+        0);
+    server->options.unready = true;
+    /* If it is unready after these, it was during them. */
+    int tries = 0;
+    do {
+        ck_assert_int_lt(tries++, 30);
+        server_restart(server);
+        assert_status(get(server, "/", "Accept: text/html\r\n"), 200);
+        assert_status(get(server, "/dashboard/main.js", NULL), 200);
+        assert_status(get(server, "/v1/table", NULL), 200);
+    } while (get(server, "/readyz", NULL)->status != 503);
+    server_finish(server);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("dashboard routes");
@@ -79,5 +100,8 @@ Suite *test_suite(void)
     tcase_add_test(tcase, the_root_is_a_page_only_for_those_who_ask_for_html);
     tcase_add_test(tcase, the_files_need_no_token_but_the_table_does);
     tcase_add_test(tcase, the_table_has_a_mark_for_each_cell_and_no_names);
+    if (test_needs_program("curl")) {
+        tcase_add_test(tcase, the_page_is_served_while_the_store_loads);
+    }
     return suite;
 }
