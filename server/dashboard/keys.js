@@ -51,7 +51,7 @@ function summary() {
     return prefix === "" ? "There are no keys yet." : "No key starts with that.";
   }
   const count = counted(items.length, "key");
-  return cursor === null ? count : `${count} of more, picked in no order. A prefix narrows them.`;
+  return cursor === null ? count : `${count} so far. Load more, or narrow them by prefix.`;
 }
 
 function showListing() {

@@ -199,9 +199,9 @@ START_TEST(both_views_fit_a_phone_in_light_and_dark)
     ck_assert(green_of("backgroundColor") < 55 && green_of("color") > 200);
 
     page_click("#to-keys");
-    page_await_text("#list-note", "200 keys of more");
+    page_await_text("#list-note", "200 keys so far");
     page_click("#more");
-    page_await_text("#list-note", "400 keys of more");
+    page_await_text("#list-note", "400 keys so far");
     page_fill("#prefix", "long");
     page_await("$('#list-note').textContent === '1 key' && $('#more').hidden");
     page_run("$('#list button').click()");
