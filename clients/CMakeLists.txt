@@ -5,3 +5,6 @@ add_executable(walkkv ${sources})
 target_compile_definitions(walkkv PRIVATE _GNU_SOURCE WALKKV_VERSION="${PROJECT_VERSION}")
 target_link_libraries(walkkv PRIVATE walkkv_json PkgConfig::curl)
 install(TARGETS walkkv)
+install(FILES walkkv.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+install(FILES walkkv.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions
+        RENAME walkkv)

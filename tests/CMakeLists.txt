@@ -47,6 +47,8 @@ if(WALKKV_SERVER)
         add_dependencies(test_harness walkkv-server)
     endif()
     add_tests(system test_harness)
+    add_tests(system/cli test_harness)
+    add_dependencies(system.cli.helpers walkkv)
 
     add_executable(bench.jobs bench/jobs.c)
     target_include_directories(bench.jobs PRIVATE system)

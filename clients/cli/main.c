@@ -4,7 +4,21 @@
 #include "output.h"
 #include "request.h"
 
+#include <fcntl.h>
 #include <signal.h>
+#include <unistd.h>
+
+/* A closed standard stream must keep failing, and not become one of our sockets. */
+static bool reserve_standard_streams(void)
+{
+    for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++) {
+        if (fcntl(stream, F_GETFD) < 0 &&
+            open("/dev/null", stream == STDIN_FILENO ? O_WRONLY : O_RDONLY) != stream) {
+            return false;
+        }
+    }
+    return true;
+}
 
 static enum status run(const struct invocation *invocation)
 {
@@ -24,6 +38,9 @@ static enum status run(const struct invocation *invocation)
 
 int main(int count, char **words)
 {
+    if (!reserve_standard_streams()) {
+        return STATUS_FAILED;
+    }
     /* As errors, these can be told apart and cleaned up after. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
