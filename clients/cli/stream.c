@@ -86,8 +86,7 @@ static void refuse(struct stream *stream, struct span rest, const struct json_er
     if (error->fault == JSON_TRUNCATED) {
         stream_fail(stream, line, "The input ends in the middle of its JSON, so it was cut short.");
     } else {
-        stream_fail(stream, line, "Not JSON: %s.%s%s", error->reason, advice != NULL ? " " : "",
-                    advice != NULL ? advice : "");
+        stream_fail(stream, line, "Not JSON: %s.%s", error->reason, advice != NULL ? advice : "");
     }
 }
 

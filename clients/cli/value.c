@@ -5,8 +5,8 @@
 #include "utf8.h"
 
 static const char NAME_THE_CHARSET[] =
-    "Save it as UTF-8, or name its encoding, as in --charset windows-1252.";
-static const char MAYBE_UTF16[] = "If it is UTF-16, add --charset utf-16.";
+    " Save it as UTF-8, or name its encoding, as in --charset windows-1252.";
+static const char MAYBE_UTF16[] = " If it is UTF-16, add --charset utf-16.";
 
 const char *value_encoding_advice(struct span text, const struct json_error *error)
 {
@@ -20,12 +20,12 @@ static enum status quote(struct buffer *value, const char *source, bool charset_
 {
     struct span text = checked(value);
     if (!utf8_valid(text)) {
-        return fail(STATUS_FAILED, "%s is not UTF-8. %s", source, NAME_THE_CHARSET);
+        return fail(STATUS_FAILED, "%s is not UTF-8.%s", source, NAME_THE_CHARSET);
     }
     /* Without its mark, UTF-16 can pass for UTF-8 with a NUL beside each letter. */
     if (!charset_named && memchr(text.data, '\0', text.size) != NULL) {
-        return fail(STATUS_FAILED, "%s has NUL bytes. %s To keep them, add --charset utf-8.",
-                    source, MAYBE_UTF16);
+        return fail(STATUS_FAILED, "%s has NUL bytes.%s To keep them, add --charset utf-8.", source,
+                    MAYBE_UTF16);
     }
     struct buffer quoted = {0};
     utf8_append_quoted(&quoted, text);
@@ -34,24 +34,26 @@ static enum status quote(struct buffer *value, const char *source, bool charset_
     return STATUS_OK;
 }
 
-static enum status check(const struct invocation *invocation, struct span text, const char *source)
+static enum status check(const struct invocation *invocation, struct span text, const char *source,
+                         bool typed)
 {
     struct json_error error;
     if (json_validate(text, JSON_DEPTH_LIMIT + JSON_ENVELOPE_DEPTH, &error)) {
         return STATUS_OK;
     }
     const char *advice = value_encoding_advice(text, &error);
-    if (advice == NULL) {
-        bool quotes = invocation->command->options & OPTION_BIT(OPTION_STRING);
-        advice = quotes ? "For plain text, add --string. In a shell, write JSON as '{\"a\":1}'."
-                        : "In a shell, write JSON as '{\"a\":1}'.";
+    bool structured = text.size > 0 && (text.data[0] == '{' || text.data[0] == '[');
+    if (advice == NULL && !structured && invocation->command->options & OPTION_BIT(OPTION_STRING)) {
+        advice = " For plain text, add --string.";
+    } else if (advice == NULL) {
+        advice = typed ? " In a shell, write JSON as '{\"a\":1}'." : "";
     }
     if (span_trim(text).size == 0) {
-        return fail(STATUS_FAILED, "%s is empty. %s", source, advice);
+        return fail(STATUS_FAILED, "%s is empty.%s", source, advice);
     }
     struct json_position position = json_locate(text, error.offset);
-    return fail(STATUS_FAILED, "%s is not JSON: line %zu, column %zu: %s. %s", source,
-                position.line, position.column, error.reason, advice);
+    return fail(STATUS_FAILED, "%s is not JSON: line %zu, column %zu: %s.%s", source, position.line,
+                position.column, error.reason, advice);
 }
 
 enum status value_read(const struct invocation *invocation, const char *operand,
@@ -59,6 +61,7 @@ enum status value_read(const struct invocation *invocation, const char *operand,
 {
     const char *charset = invocation->options[OPTION_CHARSET];
     const char *source = "The value";
+    bool typed = false;
     enum status status = STATUS_OK;
     if (operand == NULL || strcmp(operand, "-") == 0) {
         source = "The input";
@@ -69,11 +72,13 @@ enum status value_read(const struct invocation *invocation, const char *operand,
     } else if (charset != NULL) {
         status = fail(STATUS_USAGE, "--charset is for @FILE or standard input, not an argument.");
     } else {
+        typed = true;
         buffer_append_text(value, operand + (operand[0] == '@'));
     }
     if (status != STATUS_OK) {
         return status;
     }
-    return invocation->options[OPTION_STRING] != NULL ? quote(value, source, charset != NULL)
-                                                      : check(invocation, checked(value), source);
+    return invocation->options[OPTION_STRING] != NULL
+               ? quote(value, source, charset != NULL)
+               : check(invocation, checked(value), source, typed);
 }

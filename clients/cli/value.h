@@ -10,7 +10,8 @@
 enum status value_read(const struct invocation *invocation, const char *operand,
                        struct buffer *value);
 
-/* Advice for text from a file that fails because of its encoding, or NULL. */
+/* Advice for text from a file that fails because of its encoding, or NULL. It starts with a space.
+ */
 const char *value_encoding_advice(struct span text, const struct json_error *error);
 
 #endif
