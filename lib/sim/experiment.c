@@ -67,7 +67,7 @@ static int fill(struct trial *trial, double churn, struct tally *inserts)
     for (size_t i = 0; error == 0 && i < trial->keys; i++) {
         error = insert_new(trial, &trial->hashes[i], inserts);
     }
-    uint64_t replacements = (uint64_t)(churn * (double)trial->keys);
+    uint64_t replacements = trial->keys != 0 ? (uint64_t)(churn * (double)trial->keys) : 0;
     if (replacements != 0) {
         *inserts = (struct tally){0};
     }

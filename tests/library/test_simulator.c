@@ -10,34 +10,28 @@
     "strategy,cells,load,search_avg,search_max,insert_avg,insert_max,cluster_avg,cluster_max," \
     "miss_avg,miss_max,block_size,trials"
 
-enum column {
-    CELLS = 1,
-    LOAD,
-    SEARCH_AVG,
-    SEARCH_MAX,
-    INSERT_AVG,
-    INSERT_MAX,
-    CLUSTER_AVG,
-    CLUSTER_MAX,
-    MISS_AVG,
-    MISS_MAX,
-    BLOCK_SIZE,
-    TRIALS,
-    PAPER_SEARCH_AVG
-};
-
-/* A number from the first row after the header. */
-static double field(const char *csv, int column)
+/* The number under `column` in the first row after the header. */
+static double field(const char *csv, const char *column)
 {
-    csv += strcspn(csv, "\n");
-    for (int i = 0; i < column; i++) {
-        csv += strcspn(csv, ",");
-        ck_assert_int_eq(*csv++, ',');
+    const char *row = csv + strcspn(csv, "\n");
+    const char *name = strstr(csv, column);
+    ck_assert_msg(name != NULL, "no %s in\n%s", column, csv);
+    for (; csv < name; csv++) {
+        if (*csv == ',') {
+            row += strcspn(row, ",");
+            ck_assert_int_eq(*row++, ',');
+        }
     }
-    return strtod(csv, NULL);
+    return strtod(row, NULL);
 }
 
-static double figure(int column, const char *flags)
+static void check_against_paper(const char *csv, const char *column, double lowest, double highest)
+{
+    double ratio = field(csv, column + strlen("paper_")) / field(csv, column);
+    ck_assert_msg(ratio >= lowest && ratio <= highest, "%.3f times %s in\n%s", ratio, column, csv);
+}
+
+static double figure(const char *column, const char *flags)
 {
     return field(shell(0, SIM "--cells 4096 --trials 10 --csv %s", flags), column);
 }
@@ -51,14 +45,15 @@ START_TEST(figures_at_65536_cells_match_the_paper)
     const char *csv =
         shell(0, SIM "--paper --csv --cells 65536 --strategy %s --load %s --trials %d",
               wf_strategy_name(strategy), _i % 2 ? "0.9" : "0.4", trials);
-    for (int column = SEARCH_AVG; column <= CLUSTER_MAX; column++) {
-        double ratio = field(csv, column) / field(csv, column - SEARCH_AVG + PAPER_SEARCH_AVG);
-        if ((column - SEARCH_AVG) % 2 == 0) {
-            ck_assert_msg(ratio >= 0.97 && ratio <= 1.03, "column %d of\n%s", column, csv);
-        } else if (!TEST_SANITIZED) {
-            bool tight = strategy == WF_WALKFIRST;
-            ck_assert_msg(ratio >= (tight ? 0.93 : 0.75) && ratio <= (tight ? 1.07 : 1.15),
-                          "column %d of\n%s", column, csv);
+    static const char *const averages[] = {"paper_search_avg", "paper_insert_avg",
+                                           "paper_cluster_avg"};
+    static const char *const maxima[] = {"paper_search_max", "paper_insert_max",
+                                         "paper_cluster_max"};
+    bool tight = strategy == WF_WALKFIRST;
+    for (int i = 0; i < 3; i++) {
+        check_against_paper(csv, averages[i], 0.97, 1.03);
+        if (!TEST_SANITIZED) {
+            check_against_paper(csv, maxima[i], tight ? 0.93 : 0.75, tight ? 1.07 : 1.15);
         }
     }
 }
@@ -67,7 +62,7 @@ END_TEST
 /* Knuth gives (1 + 1 / (1 - load)^2) / 2. */
 START_TEST(unsuccessful_searches_in_classic_probing_match_the_theory)
 {
-    ck_assert_double_eq_tol(figure(MISS_AVG, "--strategy classic --load 0.5"), 2.5, 0.06);
+    ck_assert_double_eq_tol(figure("miss_avg", "--strategy classic --load 0.5"), 2.5, 0.06);
 }
 END_TEST
 
@@ -93,16 +88,17 @@ END_TEST
 
 START_TEST(options_reach_the_table)
 {
-    double usual = figure(CLUSTER_MAX, "");
-    ck_assert_double_lt(figure(CLUSTER_MAX, "--block-size 4 -d 4"),
-                        figure(CLUSTER_MAX, "--block-size 4"));
-    ck_assert_double_gt(figure(CLUSTER_MAX, "--block-size 2"), usual);
-    ck_assert_double_gt(figure(CLUSTER_MAX, "--churn 1"), usual);
-    ck_assert_double_ne(figure(SEARCH_AVG, "--go-left"), figure(SEARCH_AVG, ""));
-    ck_assert_double_ne(figure(MISS_AVG, "--churn 0.1 --deletion tombstone"),
-                        figure(MISS_AVG, "--churn 0.1"));
-    ck_assert_double_eq(figure(BLOCK_SIZE, "--load 0.4 --block-size theorem --constant 0.9"), 111);
-    ck_assert_double_eq(figure(TRIALS, "--paper --load 0.4 --max-work 8192"), 2);
+    double usual = figure("cluster_max", "");
+    ck_assert_double_lt(figure("cluster_max", "--block-size 4 -d 4"),
+                        figure("cluster_max", "--block-size 4"));
+    ck_assert_double_gt(figure("cluster_max", "--block-size 2"), usual);
+    ck_assert_double_gt(figure("cluster_max", "--churn 1"), usual);
+    ck_assert_double_ne(figure("search_avg", "--go-left"), figure("search_avg", ""));
+    ck_assert_double_ne(figure("miss_avg", "--churn 0.1 --deletion tombstone"),
+                        figure("miss_avg", "--churn 0.1"));
+    ck_assert_double_eq(figure("block_size", "--load 0.4 --block-size theorem --constant 0.9"),
+                        111);
+    ck_assert_double_eq(figure("trials", "--paper --load 0.4 --max-work 8192"), 2);
 }
 END_TEST
 

@@ -179,6 +179,7 @@ static void check_scan(struct model *model, struct recount *recount)
     uint64_t cursor = 0;
     do {
         size_t cells = wf_map_cells(model->map, cursor, NULL, 0);
+        ck_assert_uint_gt(cells, 0);
         uint8_t *states = malloc(cells);
         ck_assert_uint_eq(wf_map_cells(model->map, cursor, states, cells), cells);
         recount_table(recount, states, cells);

@@ -94,7 +94,7 @@ static size_t cost(const struct view *view, size_t home, unsigned choice)
 
 static void homes_of(const struct view *view, size_t key, size_t *homes, unsigned count)
 {
-    struct scheme scheme = {.options = view->options};
+    struct scheme scheme = {.options = {.homes = count, .go_left = view->options.go_left}};
     for (unsigned i = 0; i < count; i++) {
         homes[i] = home_of(&scheme, CELLS, mix(good_hash(key)), i);
         if (view->options.go_left &&
