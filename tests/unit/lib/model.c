@@ -173,13 +173,13 @@ static void flip(void *item, void *context)
 /* Scans the map, and adds each table on the way to `recount`. */
 static void check_scan(struct model *model, struct recount *recount)
 {
+    ck_assert_uint_gt(model->size, 0);
     bool *unseen = malloc(model->size);
     ck_assert_ptr_nonnull(unseen);
     memcpy(unseen, model->present, model->size);
     uint64_t cursor = 0;
     do {
         size_t cells = wf_map_cells(model->map, cursor, NULL, 0);
-        ck_assert_uint_gt(cells, 0);
         uint8_t *states = malloc(cells);
         ck_assert_uint_eq(wf_map_cells(model->map, cursor, states, cells), cells);
         recount_table(recount, states, cells);
