@@ -39,6 +39,8 @@ if(WALKKV_SERVER)
     foreach(module base json settings store journal)
         add_tests(unit/${module} walkkv_${module})
     endforeach()
+    target_link_options(unit.store.helpers INTERFACE
+        LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
 
     add_library(test_harness STATIC
         support/http_client.c support/http_reply.c support/program.c support/server_process.c)
