@@ -23,9 +23,11 @@ struct load {
 /* The server stores the records before a bad one, so their count says which that is. */
 static void locate_refusal(const struct load *load, const struct source *source, uint64_t stored)
 {
-    if (stored < checked(&load->lines).size / sizeof(size_t)) {
-        note("It stopped at line %zu of %s.", ((const size_t *)load->lines.data)[stored],
-             source->stream.input.name);
+    struct span lines = checked(&load->lines);
+    size_t line;
+    if (stored < lines.size / sizeof line) {
+        memcpy(&line, lines.data + stored * sizeof line, sizeof line);
+        note("It stopped at line %zu of %s.", line, source->stream.input.name);
     }
 }
 

@@ -191,7 +191,7 @@ static void append_chart(struct buffer *out, const char *title, struct span hist
     buffer_append_byte(out, '\n');
     style_append(out, STYLE_BOLD, span_of(title));
     buffer_append_text(out, count > 0 ? "\n" : "\n  none\n");
-    count = count > 0 ? join_bars(bars, count) : 0;
+    count = bars != NULL && count > 0 ? join_bars(bars, count) : 0;
     uint64_t longest = 1;
     for (size_t i = 0; i < count; i++) {
         longest = bars[i].count > longest ? bars[i].count : longest;

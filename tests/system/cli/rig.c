@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+const char CLIENT[] = PROGRAM("walkkv");
 struct server *server;
 struct path folder;
 

@@ -7,6 +7,7 @@
 /* A case whose tests each have `server`, in memory, and `folder`, in which the client runs. */
 TCase *rig_case(Suite *suite, const char *name);
 
+extern const char CLIENT[];
 extern struct server *server;
 extern struct path folder;
 
@@ -17,7 +18,7 @@ void rig_aim(const char *url);
 void rig_set(const char *variable);
 
 struct outcome rig_run(struct span input, const char *const *words);
-#define WALKKV(...) rig_run(SPAN(""), WORDS(PROGRAM("walkkv"), __VA_ARGS__))
+#define WALKKV(...) rig_run(SPAN(""), WORDS(CLIENT, __VA_ARGS__))
 
 /* A line of bash, with pipefail, in which `walkkv` is the client. */
 struct outcome rig_shell(const char *line);

@@ -84,7 +84,7 @@ START_TEST(health_fails_unless_readyz_is_200)
     int listener = script_listen();
     rig_set("WALKKV_TOKEN=secret");
     for (size_t i = 0; i < COUNT_OF(REPLIES); i++) {
-        pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "health"));
+        pid_t client = rig_start(WORDS(CLIENT, "health"));
         script_answer(listener, REPLIES[i]);
         ck_assert_int_eq(program_wait(client), 1);
         assert_contains(rig_read("request"), "GET /readyz ");
@@ -98,7 +98,7 @@ END_TEST
 START_TEST(a_write_whose_reply_is_lost_says_that_it_is_in_doubt)
 {
     int listener = script_listen();
-    pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "incr", "a"));
+    pid_t client = rig_start(WORDS(CLIENT, "incr", "a"));
     script_answer(listener, "");
     ck_assert_int_eq(program_wait(client), 6);
     assert_contains(rig_read("err"), "may or may not");
@@ -112,12 +112,12 @@ START_TEST(another_kind_of_server_is_not_taken_at_its_word)
                                               {"watch"},    {"export"},    {"stats"}};
     int listener = script_listen();
     for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
-        pid_t client = rig_start(WORDS(PROGRAM("walkkv"), COMMANDS[i][0], COMMANDS[i][1]));
+        pid_t client = rig_start(WORDS(CLIENT, COMMANDS[i][0], COMMANDS[i][1]));
         script_answer(listener, "HTTP/1.1 200 OK\r\n\r\n<html>\n\n");
         ck_assert_int_eq(program_wait(client), 1);
         assert_contains(rig_read("err"), "did not answer as walkkv does");
     }
-    pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "get", "a"));
+    pid_t client = rig_start(WORDS(CLIENT, "get", "a"));
     script_answer(listener, "HTTP/1.1 404 Not Found\r\n\r\n{\"detail\":\"\\u001b[2J\"}");
     ck_assert_int_eq(program_wait(client), 1);
     ck_assert_str_eq(rig_read("err"), "walkkv: \\x1b[2J\n");

@@ -39,13 +39,13 @@ START_TEST(an_export_without_a_fitting_trailer_replaces_nothing)
     folder_write_text(folder.text, "backup", "old");
     int listener = script_listen();
     for (size_t i = 0; i < COUNT_OF(REPLIES); i++) {
-        pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "export", "-o", "backup"));
+        pid_t client = rig_start(WORDS(CLIENT, "export", "-o", "backup"));
         script_answer(listener, REPLIES[i]);
         ck_assert_int_eq(program_wait(client), i < 3 ? 1 : 6);
         assert_contains(rig_read("err"), "incomplete");
         assert_only_the_old_backup_is_left();
     }
-    pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "export"));
+    pid_t client = rig_start(WORDS(CLIENT, "export"));
     script_answer(listener, REPLIES[1]);
     ck_assert_int_eq(program_wait(client), 1);
     ck_assert_ptr_null(strstr(rig_read("out"), "walkkv_end"));
@@ -57,7 +57,7 @@ START_TEST(an_interrupted_export_leaves_nothing)
 {
     folder_write_text(folder.text, "backup", "old");
     int listener = script_listen();
-    pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "export", "-o", "backup"));
+    pid_t client = rig_start(WORDS(CLIENT, "export", "-o", "backup"));
     int connection = script_accept(listener);
     assert_contains(rig_shell("echo backup*").output.data, "backup.partial-");
     ck_assert_int_eq(kill(client, SIGTERM), 0);

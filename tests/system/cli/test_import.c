@@ -10,7 +10,7 @@
     "[\n" ENTRY("a", "ODA4MA==") ",\n" ENTRY("b", "WzFlNDAwXQo=") ",\n" ENTRY( \
         "c", "aMOpbGxv") ",\n" ENTRY("d", "") ",\n" ENTRY("e/", "") "\n]\n"
 
-#define IMPORT(text, ...) rig_run(span_of(text), WORDS(PROGRAM("walkkv"), "import", __VA_ARGS__))
+#define IMPORT(text, ...) rig_run(span_of(text), WORDS(CLIENT, "import", __VA_ARGS__))
 
 /* As KEY=VALUE; for each key, in order. Empties the store. */
 static void assert_store(const char *expected)

@@ -15,7 +15,7 @@ static void await_watcher(void)
 
 START_TEST(each_change_is_a_line_written_at_once)
 {
-    pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "watch", "a", "--count", "2"));
+    pid_t client = rig_start(WORDS(CLIENT, "watch", "a", "--count", "2"));
     await_watcher();
     server_call(server, "PUT", "/v1/kv/b", "1");
     uint64_t version = reply_version(server_call(server, "PUT", "/v1/kv/ab", "[1e400,\n2]"));
@@ -40,7 +40,7 @@ END_TEST
 START_TEST(it_resumes_after_the_last_whole_frame)
 {
     int listener = script_listen();
-    pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "watch", "--count", "2"));
+    pid_t client = rig_start(WORDS(CLIENT, "watch", "--count", "2"));
     script_answer(listener,
                   EVENTS "id: 5\n\nid: 6\nevent: put\ndata: {\"key\":\"a\"}\n\n"
                          ": comment\n\nid: 8\n\nid: 9\nevent: put\ndata: {\"key\":\"b\"}\n");
@@ -66,7 +66,7 @@ START_TEST(it_says_so_when_a_restart_has_cleared_the_history)
     rig_aim(address);
     assert_refusal(WALKKV("watch"), 5, "Cannot connect");
     server_run(server);
-    pid_t client = rig_start(WORDS(PROGRAM("walkkv"), "watch"));
+    pid_t client = rig_start(WORDS(CLIENT, "watch"));
     await_watcher();
     server_restart(server);
     ck_assert_int_eq(program_wait(client), 8);
