@@ -52,8 +52,10 @@ if(WALKKV_SERVER)
     add_tests(system/cli test_harness)
     add_dependencies(system.cli.helpers walkkv)
 
+    target_include_directories(system.helpers INTERFACE system)
+    add_tests(system/api system.helpers walkkv_api)
+
     add_executable(bench.jobs bench/jobs.c)
-    target_include_directories(bench.jobs PRIVATE system)
     target_link_libraries(bench.jobs PRIVATE system.helpers)
     add_tests(system/dashboard test_harness)
     add_dependencies(system.dashboard.page walkfirst-sim)

@@ -45,13 +45,26 @@ uint64_t put(const char *key, const char *value)
     return reply_version(reply->status == 201 ? reply : assert_status(reply, 200));
 }
 
+static void swap_quotes(char *json)
+{
+    while ((json = strchr(json, '\'')) != NULL) {
+        *json = '"';
+    }
+}
+
+const char *double_quoted(const char *json)
+{
+    static _Thread_local char copy[TEXT_SIZE];
+    snprintf(copy, sizeof copy, "%s", json);
+    swap_quotes(copy);
+    return copy;
+}
+
 struct http_reply *batch(struct client *sender, const char *operations)
 {
     struct buffer body = {0};
     buffer_printf(&body, "{'ops':[%s]}", operations);
-    for (char *quote = body.data; (quote = strchr(quote, '\'')) != NULL;) {
-        *quote = '"';
-    }
+    swap_quotes(body.data);
     struct http_reply *reply =
         client_try_request(sender, (struct http_call){"POST", "/v1/batch", buffer_span(&body), ""});
     buffer_free(&body);

@@ -19,6 +19,9 @@ uint64_t put(const char *key, const char *value);
 /* Formats a text that lasts for this thread's next seven. */
 const char *text(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* With " for each ', until this thread's next. */
+const char *double_quoted(const char *json);
+
 /* Sends the operations that `operations` lists, with ' for ". */
 struct http_reply *batch(struct client *sender, const char *operations);
 
