@@ -60,3 +60,11 @@ if(WALKKV_SERVER)
     add_tests(system/dashboard test_harness)
     add_dependencies(system.dashboard.page walkfirst-sim)
 endif()
+
+# Benchmarks are built on request, by ./dev bench.
+if(WALKKV_SERVER)
+    file(GLOB sources CONFIGURE_DEPENDS bench/server/*.c)
+    add_executable(bench-server EXCLUDE_FROM_ALL ${sources})
+    target_link_libraries(bench-server PRIVATE walkkv_base)
+    add_dependencies(bench-server walkkv-server)
+endif()

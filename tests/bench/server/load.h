@@ -1,0 +1,28 @@
+/* The load generator: one thread, for every protocol. Each connection sends `depth` requests in
+ * one write, checks their replies, and goes again. */
+#ifndef LOAD_H
+#define LOAD_H
+
+#include "protocol.h"
+
+struct load {
+    enum operation operation;
+    size_t keys;
+    size_t value_size;
+    size_t connections;
+    size_t depth;
+    double seconds; /* of uniformly random keys; if 0, every key once, in order */
+};
+
+struct outcome {
+    uint64_t requests;
+    double seconds;
+    double p999_milliseconds; /* from a batch's write to each of its replies */
+};
+
+struct outcome load_run(const struct load *load, enum protocol protocol, int port);
+
+/* Connects to a port on 127.0.0.1, or returns -1. */
+int load_connect(int port);
+
+#endif

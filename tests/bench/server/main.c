@@ -1,0 +1,314 @@
+/* Runs walkkv beside its peers, a round of each in turn, and prints the figures. */
+#include "clock.h"
+#include "fatal.h"
+#include "load.h"
+#include "results.h"
+
+#include <getopt.h>
+#include <unistd.h>
+
+#define BIT(kind) (1U << (kind))
+
+enum {
+    CONNECTIONS = 64,
+    PIPELINE = 16,
+    MILLION = 1000000,
+    RELEASE_SECONDS = 10,
+    STORES = BIT(PEER_WALKKV) | BIT(PEER_REDIS) | BIT(PEER_MEMCACHED)
+};
+
+static const char USAGE[] =
+    "Usage: bench-server [OPTION]... [SUITE]...\n"
+    "Suites: small durable 1k 100k 10m fill; all of them if none is named.\n"
+    "  --rounds N       Rounds of each row (5)\n"
+    "  --seconds S      Length of a round (2)\n"
+    "  --cpu            Also print the server's CPU time a request\n"
+    "  --baseline PATH  Compare with another walkkv-server instead of the peers\n"
+    "  --chart FILE     Write an SVG of the ratios to Redis\n";
+
+static struct {
+    size_t rounds;
+    double seconds;
+    bool cpu;
+    const char *baseline;
+    const char *chart;
+} options = {.rounds = 5, .seconds = 2};
+
+/* Servers that hold the same keys. */
+struct field {
+    struct peer peers[PEER_KINDS];
+    size_t count;
+    enum peer_kind rival;
+    size_t keys;
+    size_t value_size;
+    const char *name;
+};
+
+static struct outcome measure(const struct peer *peer, const struct load *load)
+{
+    peer_resume(peer);
+    struct outcome outcome = load_run(load, peer->protocol, peer->port);
+    peer_suspend(peer);
+    return outcome;
+}
+
+static struct field field_start(unsigned kinds, bool durable)
+{
+    struct field field = {.rival = options.baseline != NULL ? PEER_BASELINE : PEER_REDIS};
+    kinds = options.baseline != NULL ? BIT(PEER_WALKKV) | BIT(PEER_BASELINE) : kinds;
+    for (unsigned kind = 0; kind < PEER_KINDS; kind++) {
+        if (kinds & BIT(kind)) {
+            field.peers[field.count++] = peer_start(kind, durable);
+        }
+    }
+    return field;
+}
+
+static void field_stop(struct field *field)
+{
+    for (size_t i = 0; i < field->count; i++) {
+        peer_stop(&field->peers[i]);
+    }
+}
+
+static void fill(struct field *field, const char *name, size_t keys, size_t value_size)
+{
+    field->name = name;
+    field->keys = keys;
+    field->value_size = value_size;
+    struct row whole = {0};
+    struct row added = {0};
+    snprintf(whole.title, sizeof whole.title, "Resident bytes a key, %s", name);
+    snprintf(added.title, sizeof added.title, "The same, less the empty server's");
+    for (size_t i = 0; i < field->count; i++) {
+        const struct peer *peer = &field->peers[i];
+        double empty = peer_resident_bytes(peer);
+        bool pipelines = peer->kind != PEER_WEBDIS && value_size <= 1024;
+        measure(peer, &(struct load){OPERATION_PUT, keys, value_size, PIPELINE,
+                                     pipelines ? PIPELINE : 1, 0});
+        peer_resume(peer);
+        sleep(2); /* for memory that was freed to be given back */
+        peer_suspend(peer);
+        row_add(&whole, peer->kind, peer_resident_bytes(peer) / (double)keys);
+        row_add(&added, peer->kind, (peer_resident_bytes(peer) - empty) / (double)keys);
+    }
+    results_print(&whole, field->rival);
+    results_print(&added, field->rival);
+}
+
+static void rate(const struct field *field, enum operation operation, size_t depth)
+{
+    struct load load = {operation,   field->keys, field->value_size,
+                        CONNECTIONS, depth,       options.seconds};
+    struct row speed = {.charted = true};
+    struct row cost = {.title = "Its server CPU, µs a request"};
+    snprintf(speed.title, sizeof speed.title, "%s%s, %s",
+             operation == OPERATION_GET ? "GET" : "PUT", depth > 1 ? " pipelined" : "",
+             field->name);
+    for (size_t round = 0; round < options.rounds; round++) {
+        for (size_t turn = 0; turn < field->count; turn++) {
+            const struct peer *peer = &field->peers[(round + turn) % field->count];
+            if (peer->kind == PEER_WEBDIS && depth > 1) {
+                continue; /* it does not pipeline */
+            }
+            double cpu = peer_cpu_seconds(peer);
+            struct outcome outcome = measure(peer, &load);
+            double requests = (double)outcome.requests;
+            row_add(&speed, peer->kind, requests / outcome.seconds / 1000);
+            row_add(&cost, peer->kind, (peer_cpu_seconds(peer) - cpu) / requests * 1e6);
+        }
+    }
+    results_print(&speed, field->rival);
+    if (options.cpu) {
+        results_print(&cost, field->rival);
+    }
+}
+
+static void rates(const struct field *field, size_t depth)
+{
+    rate(field, OPERATION_GET, depth);
+    rate(field, OPERATION_PUT, depth);
+}
+
+static void suite_small(void)
+{
+    struct field field = field_start(STORES | BIT(PEER_WEBDIS), false);
+    fill(&field, "64 B", MILLION, 64);
+    rates(&field, 1);
+    rates(&field, PIPELINE);
+    field_stop(&field);
+}
+
+static void suite_durable(void)
+{
+    struct field field = field_start(BIT(PEER_WALKKV) | BIT(PEER_REDIS), true);
+    fill(&field, "64 B, durable", MILLION, 64);
+    rate(&field, OPERATION_PUT, 1);
+    rate(&field, OPERATION_PUT, PIPELINE);
+    field_stop(&field);
+}
+
+static void suite_1k(void)
+{
+    struct field field = field_start(STORES, false);
+    fill(&field, "1 KiB", MILLION, 1024);
+    rates(&field, 1);
+    rates(&field, PIPELINE);
+    field_stop(&field);
+}
+
+static void suite_100k(void)
+{
+    struct field field = field_start(STORES, false);
+    fill(&field, "100 KiB", 10000, 100 * 1024);
+    rates(&field, 1);
+    field_stop(&field);
+}
+
+/* The median of many, each on a new connection and with the client's time included. */
+static void scrape(const struct peer *peer)
+{
+    static const char REQUEST[] = "GET /metrics HTTP/1.0\r\n\r\n";
+    struct row row = {.title = "A scrape of /metrics at 10M keys, ms"};
+    peer_resume(peer);
+    for (size_t i = 0; i < ROUND_LIMIT; i++) {
+        char reply[65536];
+        size_t size = 0;
+        uint64_t start = clock_steady();
+        int client = load_connect(peer->port);
+        ssize_t piece = client >= 0 ? write(client, REQUEST, sizeof REQUEST - 1) : -1;
+        while (piece > 0 && (piece = read(client, reply + size, sizeof reply - 1 - size)) > 0) {
+            size += (size_t)piece;
+        }
+        row_add(&row, peer->kind, (double)(clock_steady() - start) / 1e6);
+        reply[size] = '\0';
+        if (piece < 0 || strstr(reply, "\nwalkkv_keys 10000000\n") == NULL) {
+            FATAL("the scrape failed");
+        }
+        close(client);
+    }
+    peer_suspend(peer);
+    results_print(&row, PEER_REDIS);
+}
+
+static void suite_10m(void)
+{
+    struct field field = field_start(STORES, false);
+    fill(&field, "64 B, 10M keys", 10 * MILLION, 64);
+    rate(&field, OPERATION_GET, 1);
+    rates(&field, PIPELINE);
+    scrape(&field.peers[0]);
+    field_stop(&field);
+}
+
+static double release(const struct peer *peer, struct load load)
+{
+    double peak = peer_resident_bytes(peer);
+    load.operation = OPERATION_DELETE;
+    measure(peer, &load);
+    peer_resume(peer);
+    sleep(RELEASE_SECONDS);
+    peer_suspend(peer);
+    return 100 * peer_resident_bytes(peer) / peak;
+}
+
+/* Each round starts fresh servers, so there are only three. */
+static void suite_fill(void)
+{
+    struct load load = {OPERATION_PUT, 10 * MILLION, 64, PIPELINE, PIPELINE, 0};
+    struct row speed = {.title = "Filling to 10M keys, pipelined", .charted = true};
+    struct row tail = {.title = "Its 99.9th percentile, ms"};
+    struct row left = {.title = "Resident 10 s after deleting them all, % of the peak"};
+    struct field field = {0};
+    for (size_t round = 0; round < 3 && round < options.rounds; round++) {
+        field = field_start(BIT(PEER_WALKKV) | BIT(PEER_REDIS), false);
+        for (size_t turn = 0; turn < field.count; turn++) {
+            const struct peer *peer = &field.peers[(round + turn) % field.count];
+            struct outcome outcome = measure(peer, &load);
+            row_add(&speed, peer->kind, (double)outcome.requests / outcome.seconds / 1000);
+            row_add(&tail, peer->kind, outcome.p999_milliseconds);
+            if (round == 0) {
+                row_add(&left, peer->kind, release(peer, load));
+            }
+        }
+        field_stop(&field);
+    }
+    results_print(&speed, field.rival);
+    results_print(&tail, field.rival);
+    results_print(&left, field.rival);
+}
+
+static const struct suite {
+    const char *name;
+    void (*run)(void);
+} SUITES[] = {
+    {"small", suite_small}, {"durable", suite_durable}, {"1k", suite_1k},
+    {"100k", suite_100k},   {"10m", suite_10m},         {"fill", suite_fill},
+};
+
+static bool read_options(int argc, char **argv)
+{
+    static const struct option OPTIONS[] = {
+        {"rounds", required_argument, NULL, 'r'},
+        {"seconds", required_argument, NULL, 's'},
+        {"baseline", required_argument, NULL, 'b'},
+        {"chart", required_argument, NULL, 'c'},
+        {"cpu", no_argument, NULL, 'u'},
+        {0},
+    };
+    for (int option; (option = getopt_long(argc, argv, "", OPTIONS, NULL)) != -1;) {
+        if (option == 'r') {
+            options.rounds = strtoul(optarg, NULL, 10);
+        } else if (option == 's') {
+            options.seconds = strtod(optarg, NULL);
+        } else if (option == 'b') {
+            options.baseline = realpath(optarg, NULL);
+        } else if (option == 'c') {
+            options.chart = optarg;
+        }
+        options.cpu |= option == 'u';
+        if (option == '?' || (option == 'b' && options.baseline == NULL)) {
+            return false;
+        }
+    }
+    return options.rounds > 0 && options.rounds <= ROUND_LIMIT && options.seconds > 0;
+}
+
+int main(int argc, char **argv)
+{
+    bool usable = read_options(argc, argv);
+    unsigned chosen = optind == argc ? ~0U : 0;
+    for (int i = optind; i < argc; i++) {
+        size_t suite = 0;
+        while (suite < COUNT_OF(SUITES) && strcmp(argv[i], SUITES[suite].name) != 0) {
+            suite++;
+        }
+        usable &= suite < COUNT_OF(SUITES);
+        chosen |= BIT(suite);
+    }
+    char *home = getcwd(NULL, 0);
+    if (!usable || home == NULL) {
+        fputs(USAGE, stderr);
+        free(home);
+        return 2;
+    }
+    peers_prepare(TEST_BINARY_DIR, TEST_BINARY_DIR "/bin/walkkv-server", options.baseline);
+    printf("Rates are thousands of requests a second: the median (lowest–highest) of %zu rounds "
+           "of %g s.\n",
+           options.rounds, options.seconds);
+    results_begin(options.baseline != NULL ? BIT(PEER_WALKKV) | BIT(PEER_BASELINE)
+                                           : STORES | BIT(PEER_WEBDIS));
+    for (size_t suite = 0; suite < COUNT_OF(SUITES); suite++) {
+        if (chosen & BIT(suite)) {
+            SUITES[suite].run();
+        }
+    }
+    if (chdir(home) != 0) {
+        FATAL("cannot return to %s", home);
+    }
+    free(home);
+    if (options.chart != NULL) {
+        results_chart(options.chart);
+    }
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,43 @@
+/* A server under test, on loopback and on one core. It is suspended whenever it is not being
+ * measured, so that its background work falls in its own rounds. */
+#ifndef PEER_H
+#define PEER_H
+
+#include "protocol.h"
+
+#include <sys/types.h>
+
+enum peer_kind {
+    PEER_WALKKV,
+    PEER_REDIS,
+    PEER_MEMCACHED,
+    PEER_WEBDIS,   /* with a Redis of its own, on the same core */
+    PEER_BASELINE, /* another build of walkkv */
+    PEER_PROXIED,  /* walkkv behind HAProxy, on the same core */
+    PEER_KINDS
+};
+
+extern const char *const PEER_NAMES[PEER_KINDS];
+
+struct peer {
+    enum peer_kind kind;
+    enum protocol protocol;
+    int port;
+    pid_t processes[2]; /* each leads a process group */
+    size_t process_count;
+};
+
+/* Moves this process to the load generator's core, and into a scratch folder under `parent`. */
+void peers_prepare(const char *parent, const char *walkkv, const char *baseline);
+
+/* With `durable`, a write is synced before its reply. The peer starts out suspended. */
+struct peer peer_start(enum peer_kind kind, bool durable);
+void peer_stop(struct peer *peer);
+
+void peer_resume(const struct peer *peer);
+void peer_suspend(const struct peer *peer);
+
+double peer_resident_bytes(const struct peer *peer);
+double peer_cpu_seconds(const struct peer *peer);
+
+#endif
