@@ -6,7 +6,7 @@ FROM ${BASE} AS tools
 RUN apt-get update \
     && apt-get install -y --no-install-recommends cmake gcc libc6-dev ninja-build pkgconf \
         libcjson-dev libcurl4-openssl-dev libinih-dev libjemalloc-dev libllhttp-dev \
-        libsodium-dev libssl-dev libuv1-dev libxxhash-dev \
+        libsodium-dev libssl-dev libuv1-dev libxxhash-dev zlib1g-dev \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
 
 # For ./dev image --test. The image does not depend on this stage.
@@ -27,7 +27,7 @@ RUN cmake -S /source -B /build -G Ninja -DCMAKE_BUILD_TYPE=Release \
 FROM ${BASE}
 RUN apt-get update \
     && apt-get install -y --no-install-recommends ca-certificates curl libcjson1 libcurl4t64 \
-        libinih1 libjemalloc2 libllhttp9.2 libsodium23 libssl3t64 libuv1t64 libxxhash0 \
+        libinih1 libjemalloc2 libllhttp9.2 libsodium23 libssl3t64 libuv1t64 libxxhash0 zlib1g \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb \
     && groupadd --gid 7420 walkkv \
     && useradd --uid 7420 --gid 7420 --home-dir /data --shell /usr/sbin/nologin walkkv \

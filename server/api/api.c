@@ -1,5 +1,7 @@
 #include "api.h"
 
+#include "ownership.h"
+#include "page.h"
 #include "problem.h"
 #include "target.h"
 #include "units.h"
@@ -81,6 +83,8 @@ void api_admit(struct call *call)
     if (call->api->loading && !(call->route->flags & ROUTE_ALWAYS)) {
         problem(call, PROBLEM_LOADING,
                 "The server is loading its data. Wait until /readyz is 200.");
+    } else if ((call->route->flags & ROUTE_SPANS) && !ownership_addressed(call)) {
+        return;
     } else if (call->route->flags & (ROUTE_VALUE | ROUTE_BATCH | ROUTE_STREAMS)) {
         admit_body_headers(call);
     }
@@ -100,6 +104,10 @@ bool api_admit_body(struct call *call, uint64_t size)
                     "that.",
                     units_size(api_envelope_limit(call->api)).text);
         }
+    } else if (flags & ROUTE_MOVE) {
+        if (size > call->api->max_value_size + SHARD_MAP_SIZE_LIMIT + PAGE_SIZE_GOAL) {
+            problem_value_too_large(call);
+        }
     } else if (!(flags & ROUTE_STREAMS) && size > STRAY_BODY_LIMIT) {
         problem(call, PROBLEM_BODY_TOO_LARGE, "This request takes no body. Send it without one.");
     }
@@ -115,7 +123,12 @@ void api_prefetch(const struct call *call)
 
 static enum call_state run_route(struct call *call)
 {
-    if (call->route->flags & ROUTE_GROWS) {
+    unsigned flags = call->route->flags;
+    bool has_key = call->resource->keyed && !(flags & ROUTE_OPEN);
+    if (has_key && !ownership_allows(call, call->key.name, flags & ROUTE_WRITES)) {
+        return CALL_DONE;
+    }
+    if (flags & ROUTE_GROWS) {
         enum store_status room = store_make_room(call->api->store, call->now);
         if (room != STORE_OK) {
             return room == STORE_PENDING ? CALL_BUSY : problem_from_store(call, room);

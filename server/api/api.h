@@ -10,10 +10,12 @@
 
 #include "call.h"
 #include "metrics.h"
+#include "shard.h"
 
 struct api {
     struct store *store;
     struct metrics *metrics;
+    struct shard *shard; /* NULL unless the server is one */
     size_t max_value_size;
     bool loading;
     bool stopping;
@@ -32,6 +34,8 @@ enum route_flag {
     ROUTE_VALUE = BIT(5),   /* the body is a value */
     ROUTE_BATCH = BIT(6),   /* the body is a batch */
     ROUTE_STREAMS = BIT(7), /* runs as its body arrives, and empties call->body itself */
+    ROUTE_SPANS = BIT(8),   /* spans keys, so a shard answers only if it is named */
+    ROUTE_MOVE = BIT(9),    /* the body is a shard map, or a page of a move */
 };
 
 struct route {

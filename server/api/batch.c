@@ -3,6 +3,7 @@
 #include "commands.h"
 #include "conditions.h"
 #include "item.h"
+#include "ownership.h"
 #include "routes.h"
 #include "units.h"
 
@@ -184,6 +185,21 @@ static bool version_holds(struct batch *batch)
     return true;
 }
 
+/* One slot, and not merely one shard, so that a batch which works now works after any move. */
+static bool in_routed_slot(struct batch *batch)
+{
+    struct call *call = batch->call;
+    struct span routed = call_parameter(call, PARAMETER_KEY);
+    if (call->api->shard == NULL || slot_of(batch->key.name) == slot_of(routed)) {
+        return true;
+    }
+    problem(call, PROBLEM_MIXED_SLOTS,
+            "The key %.*s is in slot %u, but ?key= is in slot %u. In a cluster, a batch's keys "
+            "must share a slot: give them one tag, as in {user7}name and {user7}cart.",
+            EXCERPT(batch->key.name), slot_of(batch->key.name), slot_of(routed));
+    return false;
+}
+
 static bool run_operation(struct batch *batch, struct span object)
 {
     struct call *call = batch->call;
@@ -199,6 +215,9 @@ static bool run_operation(struct batch *batch, struct span object)
         problem(call, PROBLEM_READ_ONLY,
                 "This token may only read, so its batches may only hold "
                 "get and check. Use a read-write token.");
+        return false;
+    }
+    if (!in_routed_slot(batch) || !ownership_allows(call, batch->key.name, operation->writes)) {
         return false;
     }
     batch->old = transaction_get(&batch->transaction, batch->key);
@@ -252,6 +271,10 @@ enum call_state route_batch(struct call *call)
 {
     static const char *const NAMES[] = {"ops"};
     struct span array;
+    if (call->api->shard != NULL && call_parameter(call, PARAMETER_KEY).size == 0) {
+        return problem(call, PROBLEM_SHARD_REQUIRED,
+                       "In a cluster, a batch must name one of its keys in ?key=, for routing.");
+    }
     if (!body_read(call, VALUE_DEPTH) ||
         !body_members(call, PROBLEM_INVALID_BATCH, buffer_span(&call->body), NAMES, 1, &array)) {
         return CALL_DONE;

@@ -61,6 +61,7 @@ void call_reset(struct call *call)
     entry_release(call->response.value);
     recycle(&call->body);
     recycle(&call->reply);
+    recycle(&call->reply_headers);
     recycle(&call->decoded);
     memset(call, 0, offsetof(struct call, body));
 }
@@ -70,6 +71,7 @@ void call_free(struct call *call)
     call_reset(call);
     buffer_free(&call->body);
     buffer_free(&call->reply);
+    buffer_free(&call->reply_headers);
     buffer_free(&call->decoded);
 }
 

@@ -31,6 +31,7 @@ enum header {
     HEADER_LAST_EVENT_ID,
     HEADER_ORIGIN,
     HEADER_PREFLIGHT_METHOD,
+    HEADER_SHARD,
     HEADER_TRANSFER_ENCODING,
     HEADER_COUNT
 };
@@ -45,6 +46,11 @@ enum parameter {
     PARAMETER_SINCE,
     PARAMETER_TTL,
     PARAMETER_VALUES,
+    PARAMETER_ABOVE,
+    PARAMETER_FREEZE,
+    PARAMETER_MOVE,
+    PARAMETER_SLOTS,
+    PARAMETER_VERSION,
     PARAMETER_COUNT
 };
 
@@ -82,6 +88,7 @@ struct call {
     struct key key;
     unsigned parameter_bits;
     int64_t now;
+    uint64_t map_version; /* of the shard map under which a job began, or 0 */
 
     /* Whatever a route keeps between runs. */
     void *job;
@@ -98,7 +105,8 @@ struct call {
     /* call_reset() does not clear from here on, so that a reused call allocates nothing. */
     struct buffer body;
     struct buffer reply;
-    struct buffer decoded; /* holds the key and parameters */
+    struct buffer reply_headers; /* lines that are not static, kept even for a problem */
+    struct buffer decoded;       /* holds the key and parameters */
     struct span headers[HEADER_COUNT];
     struct span parameters[PARAMETER_COUNT];
 };

@@ -1,6 +1,7 @@
 /* GET /v1/export: the store as of one revision, a record a line. */
 #include "item.h"
 #include "log.h"
+#include "ownership.h"
 #include "problem.h"
 #include "routes.h"
 #include "units.h"
@@ -21,6 +22,7 @@ struct export
     struct walk *walk;
     uint64_t count;
     size_t backlog;
+    bool told_of_change;
 };
 
 static void free_export(void *job)
@@ -37,11 +39,8 @@ static enum call_state start_export(struct call *call)
     }
     size_t envelope = api_envelope_limit(call->api);
     export->backlog = envelope > SMALLEST_BACKLOG ? envelope : SMALLEST_BACKLOG;
-    struct walk_options options = {
-        .prefix = call_parameter(call, PARAMETER_PREFIX),
-        .now = call->now,
-        .frozen_backlog = export->backlog,
-    };
+    struct walk_options options = ownership_walk(call);
+    options.frozen_backlog = export->backlog;
     export->walk = walk_open(call->api->store, &options);
     if (export->walk == NULL) {
         return problem_no_memory(call);
@@ -55,8 +54,10 @@ static enum call_state start_export(struct call *call)
         .headers = "Cache-Control: no-store\r\n",
         .streamed = true,
     };
-    buffer_printf(&call->reply, "{\"walkkv_export\":1,\"revision\":%" PRIu64 "}\n",
+    buffer_printf(&call->reply, "{\"walkkv_export\":1,\"revision\":%" PRIu64,
                   store_revision(call->api->store));
+    ownership_append_shard(call);
+    buffer_append_text(&call->reply, "}\n");
     return CALL_BUSY;
 }
 
@@ -94,11 +95,26 @@ static enum call_state next_step(struct call *call, struct export *export)
     return CALL_DONE;
 }
 
+/* One run to send the reason, and the next to break the stream. */
+static enum call_state end_for_map(struct call *call, struct export *export)
+{
+    if (export->told_of_change) {
+        call->response.broken = true;
+        return CALL_DONE;
+    }
+    export->told_of_change = true;
+    buffer_append_text(&call->reply, "{\"walkkv_error\":\"map_changed\"}\n");
+    return CALL_BUSY;
+}
+
 enum call_state route_export(struct call *call)
 {
     struct export *export = call->job;
     if (export == NULL) {
-        return start_export(call);
+        return ownership_lasts(call) ? start_export(call) : CALL_DONE;
+    }
+    if (ownership_changed(call)) {
+        return end_for_map(call, export);
     }
     while (call->reply.size < SLICE_BYTES && !call->reply.failed) {
         struct entry *entry = walk_next(export->walk);

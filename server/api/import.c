@@ -2,6 +2,7 @@
 #include "body.h"
 #include "commands.h"
 #include "import_record.h"
+#include "ownership.h"
 #include "routes.h"
 #include "tally.h"
 #include "units.h"
@@ -105,8 +106,9 @@ static bool apply_record(struct call *call, struct import *import, struct transa
 {
     const struct import_record *record = &import->record;
     if (record->kind == IMPORT_KEY) {
-        if (command_put(call, transaction, record->key, record->value, record->expires_at) ==
-            NULL) {
+        if (!ownership_allows(call, record->key.name, true) ||
+            command_put(call, transaction, record->key, record->value, record->expires_at) ==
+                NULL) {
             return false;
         }
         import->tally.planned++;

@@ -11,6 +11,7 @@ enum member {
     MEMBER_TTL,
     MEMBER_TEXT,
     MEMBER_HEADER,
+    MEMBER_SHARD,
     MEMBER_REVISION,
     MEMBER_TRAILER,
     MEMBER_COUNT,
@@ -18,8 +19,8 @@ enum member {
 };
 
 static const char *const NAMES[MEMBERS] = {
-    "key",  "value",         "version",  "expires_at", "ttl",
-    "text", "walkkv_export", "revision", "walkkv_end", "count",
+    "key",           "value", "version",  "expires_at", "ttl",   "text",
+    "walkkv_export", "shard", "revision", "walkkv_end", "count",
 };
 
 static bool refuse(struct call *call, const char *detail)

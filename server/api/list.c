@@ -1,5 +1,6 @@
 /* GET /v1/keys: one page of a listing. */
 #include "item.h"
+#include "ownership.h"
 #include "problem.h"
 #include "routes.h"
 #include "target.h"
@@ -31,6 +32,7 @@ struct listing {
 struct cursor {
     uint64_t tag;
     uint64_t masked;
+    uint64_t map_version;
 };
 
 static uint64_t keyed_hash(const struct api *api, uint64_t purpose, uint64_t number)
@@ -44,8 +46,9 @@ static uint64_t keyed_hash(const struct api *api, uint64_t purpose, uint64_t num
 
 static void append_cursor(struct call *call, uint64_t position)
 {
-    struct cursor cursor = {.tag = keyed_hash(call->api, 0, position)};
-    cursor.masked = position ^ keyed_hash(call->api, 1, cursor.tag);
+    struct cursor cursor = {.tag = keyed_hash(call->api, call->map_version, position),
+                            .map_version = call->map_version};
+    cursor.masked = position ^ keyed_hash(call->api, UINT64_MAX, cursor.tag);
     char text[2 * sizeof cursor + 1];
     buffer_printf(&call->reply, "\"%s\"",
                   sodium_bin2hex(text, sizeof text, (unsigned char *)&cursor, sizeof cursor));
@@ -61,8 +64,9 @@ static bool read_cursor(struct call *call, uint64_t *position)
     if (text.size == 2 * sizeof cursor &&
         sodium_hex2bin((unsigned char *)&cursor, sizeof cursor, text.data, text.size, NULL, NULL,
                        NULL) == 0) {
-        *position = cursor.masked ^ keyed_hash(call->api, 1, cursor.tag);
-        if (keyed_hash(call->api, 0, *position) == cursor.tag) {
+        *position = cursor.masked ^ keyed_hash(call->api, UINT64_MAX, cursor.tag);
+        if (keyed_hash(call->api, cursor.map_version, *position) == cursor.tag) {
+            call->map_version = cursor.map_version;
             return true;
         }
     }
@@ -80,8 +84,7 @@ static void free_listing(void *job)
 static bool start_listing(struct call *call)
 {
     struct listing *listing = call_start_job(call, sizeof *listing, free_listing);
-    struct walk_options options = {.prefix = call_parameter(call, PARAMETER_PREFIX),
-                                   .now = call->now};
+    struct walk_options options = ownership_walk(call);
     if (listing == NULL || !parameter_boolean(call, PARAMETER_VALUES, &listing->values) ||
         !read_cursor(call, &options.position)) {
         return false;
@@ -128,13 +131,14 @@ static enum call_state end_page(struct call *call, struct listing *listing)
     }
     buffer_append_text(&call->reply, ",\"revision\":");
     buffer_append_number(&call->reply, listing->revision);
+    ownership_append_shard(call);
     buffer_append_text(&call->reply, "}\n");
     return call_answer(call, 200);
 }
 
 enum call_state route_list(struct call *call)
 {
-    if (call->job == NULL && !start_listing(call)) {
+    if ((call->job == NULL && !start_listing(call)) || !ownership_lasts(call)) {
         return CALL_DONE;
     }
     struct listing *listing = call->job;

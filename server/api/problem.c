@@ -39,6 +39,7 @@ const char *status_phrase(int status)
         {414, "URI Too Long"},
         {415, "Unsupported Media Type"},
         {417, "Expectation Failed"},
+        {421, "Misdirected Request"},
         {431, "Request Header Fields Too Large"},
         {501, "Not Implemented"},
         {503, "Service Unavailable"},
@@ -107,6 +108,16 @@ void problem_add(struct call *call, const char *name, uint64_t number)
     if (!call->reply.failed) {
         call->reply.size -= strlen("}\n");
         buffer_printf(&call->reply, ",\"%s\":%" PRIu64 "}\n", name, number);
+    }
+}
+
+void problem_add_name(struct call *call, const char *name, const char *text)
+{
+    if (!call->reply.failed) {
+        call->reply.size -= strlen("}\n");
+        buffer_printf(&call->reply, ",\"%s\":", name);
+        utf8_append_quoted(&call->reply, span_of(text));
+        buffer_append_text(&call->reply, "}\n");
     }
 }
 

@@ -16,17 +16,23 @@
     X(INVALID_CURSOR, 400, invalid_cursor)             \
     X(INVALID_RECORD, 400, invalid_record)             \
     X(INCOMPLETE_EXPORT, 400, incomplete_export)       \
+    X(SHARD_REQUIRED, 400, shard_required)             \
+    X(MIXED_SLOTS, 400, mixed_slots)                   \
+    X(INVALID_MOVE, 400, invalid_move)                 \
     X(UNAUTHORIZED, 401, unauthorized)                 \
     X(READ_ONLY, 403, read_only)                       \
     X(FORBIDDEN_ORIGIN, 403, forbidden_origin)         \
     X(FORBIDDEN_HOST, 403, forbidden_host)             \
     X(KEY_NOT_FOUND, 404, key_not_found)               \
     X(UNKNOWN_ROUTE, 404, unknown_route)               \
+    X(NOT_SHARDED, 404, not_sharded)                   \
     X(METHOD_NOT_ALLOWED, 405, method_not_allowed)     \
     X(REQUEST_TIMEOUT, 408, request_timeout)           \
     X(NOT_AN_INTEGER, 409, not_an_integer)             \
     X(OVERFLOW, 409, integer_overflow)                 \
+    X(MOVE_CONFLICT, 409, move_conflict)               \
     X(HISTORY_GONE, 410, history_gone)                 \
+    X(MAP_CHANGED, 410, map_changed)                   \
     X(CONDITION_FAILED, 412, condition_failed)         \
     X(VALUE_TOO_LARGE, 413, value_too_large)           \
     X(BATCH_TOO_LARGE, 413, batch_too_large)           \
@@ -35,6 +41,7 @@
     X(TARGET_TOO_LONG, 414, target_too_long)           \
     X(UNSUPPORTED_MEDIA, 415, unsupported_media_type)  \
     X(EXPECTATION_FAILED, 417, expectation_failed)     \
+    X(WRONG_SHARD, 421, wrong_shard)                   \
     X(HEAD_TOO_LARGE, 431, head_too_large)             \
     X(OUTCOME_UNKNOWN, 500, outcome_unknown)           \
     X(NOT_IMPLEMENTED, 501, not_implemented)           \
@@ -43,6 +50,7 @@
     X(STORAGE_UNAVAILABLE, 503, storage_unavailable)   \
     X(TOO_MANY_CONNECTIONS, 503, too_many_connections) \
     X(BUFFERS_FULL, 503, buffers_full)                 \
+    X(SLOT_MOVING, 503, slot_moving)                   \
     X(HTTP_VERSION, 505, http_version_not_supported)   \
     X(MEMORY_FULL, 507, memory_full)                   \
     X(OUT_OF_MEMORY, 507, out_of_memory)               \
@@ -65,7 +73,8 @@ enum call_state problem_no_buffers(struct call *call);
 enum call_state problem_value_too_large(struct call *call);
 enum call_state problem_from_store(struct call *call, enum store_status status);
 
-/* Adds a member to the problem that is the call's answer. */
+/* These add a member to the problem that is the call's answer. */
+void problem_add_name(struct call *call, const char *name, const char *text);
 void problem_add(struct call *call, const char *name, uint64_t number);
 
 /* The arguments of a "%.*s" that shows the start of a user's text. */

@@ -1,10 +1,10 @@
-/* DELETE /v1/keys: deletes by prefix, a slice at a time. */
+#include "purge.h"
+
 #include "commands.h"
+#include "ownership.h"
 #include "problem.h"
 #include "routes.h"
-#include "tally.h"
 #include "target.h"
-#include "walk.h"
 
 #include <stdlib.h>
 
@@ -13,39 +13,25 @@ enum {
     STEP_BYTES = 16 * 1024 * 1024
 };
 
-struct purge {
-    struct walk *walk;
-    struct tally tally;
-};
-
 static void free_purge(void *job)
 {
     walk_close(((struct purge *)job)->walk);
     free(job);
 }
 
-static bool start_purge(struct call *call)
+void *purge_start(struct call *call, size_t size, const struct walk_options *options)
 {
-    struct walk_options options = {.prefix = call_parameter(call, PARAMETER_PREFIX)};
-    bool all = false;
-    if (!parameter_boolean(call, PARAMETER_ALL, &all)) {
-        return false;
-    }
-    if (options.prefix.size == 0 && !all) {
-        problem(call, PROBLEM_INVALID_PARAMETER,
-                "With no prefix this would delete every key. Give a prefix, or add all=true.");
-        return false;
-    }
-    struct purge *purge = call_start_job(call, sizeof *purge, free_purge);
+    struct purge *purge = call_start_job(call, size, free_purge);
     if (purge == NULL) {
-        return false;
+        return NULL;
     }
     purge->tally.name = "deleted";
-    purge->walk = walk_open(call->api->store, &options);
+    purge->walk = walk_open(call->api->store, options);
     if (purge->walk == NULL) {
         problem_no_memory(call);
+        return NULL;
     }
-    return purge->walk != NULL;
+    return purge;
 }
 
 static void delete_slice(struct call *call, struct purge *purge, struct entry *entry)
@@ -54,7 +40,8 @@ static void delete_slice(struct call *call, struct purge *purge, struct entry *e
     for (size_t seen = 1; entry != NULL; seen++) {
         struct key key = store_key(call->api->store, entry_key(entry));
         if (transaction_get(&transaction, key) != NULL) {
-            if (command_delete(call, &transaction, key) == 0) {
+            if ((!purge->hidden && !ownership_allows(call, key.name, true)) ||
+                command_delete(call, &transaction, key) == 0) {
                 break;
             }
             purge->tally.planned++;
@@ -64,12 +51,8 @@ static void delete_slice(struct call *call, struct purge *purge, struct entry *e
     call_submit(call, &transaction);
 }
 
-enum call_state route_purge(struct call *call)
+enum call_state purge_run(struct call *call, struct purge *purge)
 {
-    if (call->job == NULL && !start_purge(call)) {
-        return CALL_DONE;
-    }
-    struct purge *purge = call->job;
     if (!tally_settle(call, &purge->tally)) {
         return tally_report(call, &purge->tally);
     }
@@ -83,4 +66,23 @@ enum call_state route_purge(struct call *call)
         problem_no_memory(call);
     }
     return status == WALK_MORE ? CALL_BUSY : tally_report(call, &purge->tally);
+}
+
+enum call_state route_purge(struct call *call)
+{
+    if (call->job != NULL) {
+        return purge_run(call, call->job);
+    }
+    struct walk_options options = ownership_walk(call);
+    bool all = false;
+    if (!parameter_boolean(call, PARAMETER_ALL, &all)) {
+        return CALL_DONE;
+    }
+    if (options.prefix.size == 0 && !all) {
+        return problem(
+            call, PROBLEM_INVALID_PARAMETER,
+            "With no prefix this would delete every key. Give a prefix, or add all=true.");
+    }
+    struct purge *purge = purge_start(call, sizeof *purge, &options);
+    return purge != NULL ? purge_run(call, purge) : CALL_DONE;
 }

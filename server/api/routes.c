@@ -24,17 +24,29 @@ const struct resource RESOURCES[] = {
         [METHOD_POST] = {route_expire, STORES, TAKES(TTL)}}},
     /* A batch that only reads is open to a read-only token, so the route checks for itself. */
     {PLAIN("/v1/batch"), {
-        [METHOD_POST] = {route_batch, ROUTE_GROWS | ROUTE_PLANS | ROUTE_BATCH, 0}}},
+        [METHOD_POST] = {route_batch, ROUTE_GROWS | ROUTE_PLANS | ROUTE_BATCH, TAKES(KEY)}}},
     {PLAIN("/v1/keys"), {
-        [METHOD_GET] = {route_list, 0, TAKES(PREFIX) | TAKES(LIMIT) | TAKES(CURSOR) | TAKES(VALUES)},
-        [METHOD_DELETE] = {route_purge, ROUTE_WRITES, TAKES(PREFIX) | TAKES(ALL)}}},
+        [METHOD_GET] = {route_list, ROUTE_SPANS,
+                        TAKES(PREFIX) | TAKES(LIMIT) | TAKES(CURSOR) | TAKES(VALUES)},
+        [METHOD_DELETE] = {route_purge, ROUTE_WRITES | ROUTE_SPANS, TAKES(PREFIX) | TAKES(ALL)}}},
     {PLAIN("/v1/watch"), {
         [METHOD_GET] = {route_watch, 0, TAKES(PREFIX) | TAKES(KEY) | TAKES(SINCE)}}},
     {PLAIN("/v1/export"), {
-        [METHOD_GET] = {route_export, 0, TAKES(PREFIX)}}},
+        [METHOD_GET] = {route_export, ROUTE_SPANS, TAKES(PREFIX)}}},
     {PLAIN("/v1/import"), {
-        [METHOD_POST] = {route_import, ROUTE_WRITES | ROUTE_STREAMS, 0},
-        [METHOD_PUT] = {route_import, ROUTE_WRITES | ROUTE_STREAMS, 0}}},
+        [METHOD_POST] = {route_import, ROUTE_WRITES | ROUTE_STREAMS | ROUTE_SPANS, 0},
+        [METHOD_PUT] = {route_import, ROUTE_WRITES | ROUTE_STREAMS | ROUTE_SPANS, 0}}},
+    {PLAIN("/v1/cluster"), {
+        [METHOD_GET] = {route_cluster, 0, 0},
+        [METHOD_PUT] = {route_adopt, ROUTE_WRITES | ROUTE_MOVE, TAKES(MOVE) | TAKES(ABOVE)}}},
+    {PLAIN("/v1/cluster/offer"), {
+        [METHOD_POST] = {route_offer, ROUTE_WRITES, TAKES(VERSION) | TAKES(MOVE) | TAKES(SLOTS)}}},
+    {PLAIN("/v1/cluster/read"), {
+        [METHOD_POST] = {route_read_page, ROUTE_WRITES, TAKES(MOVE) | TAKES(FREEZE)}}},
+    {PLAIN("/v1/cluster/clear"), {
+        [METHOD_POST] = {route_clear, ROUTE_WRITES, TAKES(VERSION) | TAKES(MOVE) | TAKES(SLOTS)}}},
+    {PLAIN("/v1/cluster/write"), {
+        [METHOD_POST] = {route_write_page, ROUTE_WRITES | ROUTE_GROWS | ROUTE_MOVE, TAKES(MOVE)}}},
     {PLAIN("/v1/stats"), {[METHOD_GET] = {route_stats, ROUTE_ALWAYS, 0}}},
     {PLAIN("/v1/table"), {[METHOD_GET] = {route_table, ROUTE_ALWAYS, 0}}},
     {PLAIN("/metrics"), {[METHOD_GET] = {route_metrics, ROUTE_ALWAYS, 0}}},

@@ -23,6 +23,14 @@ enum call_state route_openapi(struct call *call);
 enum call_state route_table(struct call *call);
 enum call_state route_dashboard(struct call *call);
 
+/* cluster.c */
+enum call_state route_cluster(struct call *call);
+enum call_state route_adopt(struct call *call);
+enum call_state route_offer(struct call *call);
+enum call_state route_read_page(struct call *call);
+enum call_state route_clear(struct call *call);
+enum call_state route_write_page(struct call *call);
+
 /* status.c */
 enum call_state route_health(struct call *call);
 enum call_state route_ready(struct call *call);

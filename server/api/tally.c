@@ -1,5 +1,6 @@
 #include "tally.h"
 
+#include "ownership.h"
 #include "problem.h"
 
 #include <inttypes.h>
@@ -12,7 +13,7 @@ bool tally_settle(struct call *call, struct tally *tally)
         problem_from_store(call, call->outcome);
     }
     tally->planned = 0;
-    return call->response.status == 0;
+    return call->response.status == 0 && ownership_lasts(call);
 }
 
 enum call_state tally_report(struct call *call, const struct tally *tally)

@@ -5,7 +5,8 @@
 #include "utf8.h"
 
 const char *const PARAMETER_NAMES[PARAMETER_COUNT] = {
-    "all", "by", "cursor", "key", "limit", "prefix", "since", "ttl", "values",
+    "all", "by",     "cursor", "key",    "limit", "prefix", "since",
+    "ttl", "values", "above",  "freeze", "move",  "slots",  "version",
 };
 
 static int hex_digit(char byte)

@@ -1,5 +1,6 @@
 /* GET /v1/watch: committed changes as server-sent events. */
 #include "item.h"
+#include "ownership.h"
 #include "problem.h"
 #include "routes.h"
 #include "target.h"
@@ -54,6 +55,22 @@ static bool read_since(struct call *call, uint64_t *since)
     return true;
 }
 
+/* A watch of one key is routed by that key. Across a move, events would have gaps. */
+static bool is_here(struct call *call, struct span key, uint64_t since)
+{
+    if (key.data != NULL) {
+        ownership_begin(call);
+    }
+    if (key.data != NULL ? !ownership_allows(call, key, false) : !ownership_addressed(call)) {
+        return false;
+    }
+    if (call->api->shard != NULL && since < call->api->shard->map_revision) {
+        problem_map_changed(call);
+        return false;
+    }
+    return true;
+}
+
 static enum call_state start_watcher(struct call *call)
 {
     struct span key = call_parameter(call, PARAMETER_KEY);
@@ -62,6 +79,9 @@ static enum call_state start_watcher(struct call *call)
     }
     uint64_t since = store_revision(call->api->store);
     if ((key.data != NULL && !key_check(call, key)) || !read_since(call, &since)) {
+        return CALL_DONE;
+    }
+    if (!is_here(call, key, since)) {
         return CALL_DONE;
     }
     struct watcher *watcher = call_start_job(call, sizeof *watcher, free_watcher);
@@ -130,6 +150,11 @@ enum call_state route_watch(struct call *call)
     struct watcher *watcher = call->job;
     if (watcher == NULL) {
         return start_watcher(call);
+    }
+    if (ownership_changed(call)) {
+        buffer_append_text(&call->reply,
+                           "event: map_changed\ndata: {\"code\":\"map_changed\"}\n\n");
+        return CALL_DONE;
     }
     for (size_t i = 0; i < SLICE_EVENTS && call->reply.size < SLICE_BYTES; i++) {
         struct event event;

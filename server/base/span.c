@@ -5,6 +5,16 @@ static bool is_space(char byte)
     return byte == ' ' || byte == '\t' || byte == '\n' || byte == '\r';
 }
 
+bool span_is_among(struct span span, const char *bytes)
+{
+    for (size_t i = 0; i < span.size; i++) {
+        if (span.data[i] == '\0' || strchr(bytes, span.data[i]) == NULL) {
+            return false;
+        }
+    }
+    return true;
+}
+
 struct span span_trim(struct span span)
 {
     while (span.size > 0 && is_space(span.data[0])) {

@@ -52,6 +52,9 @@ static inline bool span_is_like(struct span span, const char *text)
            (span.size == 0 || strncasecmp(span.data, text, span.size) == 0);
 }
 
+/* Whether each byte of `span` is one of `bytes`. */
+bool span_is_among(struct span span, const char *bytes);
+
 /* Without outer spaces, tabs and line breaks. */
 struct span span_trim(struct span span);
 

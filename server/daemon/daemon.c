@@ -22,6 +22,7 @@ struct daemon {
     uv_signal_t signals[COUNT_OF(SIGNALS)];
     size_t signal_count;
     struct journal *journal;
+    struct shard shard;
     struct upkeep upkeep;
     struct metrics metrics;
     struct api api;
@@ -64,6 +65,31 @@ static bool prepare_access(const struct settings *settings, struct tokens *token
     return false;
 }
 
+/* Leaves `map` NULL if the server is not a shard. */
+static bool read_shard_map(const struct settings *settings, struct shard_map **map)
+{
+    *map = NULL;
+    if (settings->shard == NULL) {
+        return true;
+    }
+    if (!shard_name_valid(span_of(settings->shard))) {
+        log_error("--shard must be a name of up to %d letters, digits, - and _, not %s",
+                  SHARD_NAME_LIMIT, settings->shard);
+        return false;
+    }
+    struct buffer fault = {0};
+    *map = shard_map_read(settings->shard_map, &fault);
+    if (*map == NULL) {
+        log_error("cannot use --shard-map %s: %.*s", settings->shard_map, (int)fault.size,
+                  buffer_span(&fault).data);
+    } else if (shard_map_find(*map, settings->shard) == NULL) {
+        log_warn("%s has no shard %s; `walkkv cluster rebalance` can add it", settings->shard_map,
+                 settings->shard);
+    }
+    buffer_free(&fault);
+    return *map != NULL;
+}
+
 bool daemon_check(const struct settings *settings)
 {
     struct tokens tokens = {0};
@@ -73,7 +99,10 @@ bool daemon_check(const struct settings *settings)
     }
     tokens_free(&tokens);
     tls_context_free(tls);
-    return true;
+    struct shard_map *map;
+    bool ok = read_shard_map(settings, &map);
+    free(map);
+    return ok;
 }
 
 static void journal_closed(void *context, bool ok)
@@ -134,10 +163,25 @@ static bool watch_signals(struct daemon *daemon)
     return error == 0;
 }
 
+static bool start_shard(struct daemon *daemon)
+{
+    if (daemon->api.shard != NULL) {
+        return shard_start(daemon->api.shard, clock_wall());
+    }
+    const struct entry *placement = store_placement(daemon->api.store);
+    if (placement != NULL) {
+        log_error(
+            "the data directory belongs to shard %.*s of a cluster; start it with --shard-map "
+            "and --shard",
+            (int)entry_key(placement).size, entry_key(placement).data);
+    }
+    return placement == NULL;
+}
+
 static void loaded(void *context, bool ok)
 {
     struct daemon *daemon = context;
-    if (!ok) {
+    if (!ok || !start_shard(daemon)) {
         fail(daemon);
     } else if (daemon->net.stopped == NULL) {
         daemon->api.loading = false;
@@ -153,7 +197,7 @@ static bool open_data(struct daemon *daemon)
         store_resume(daemon->api.store, (uint64_t)clock_nanoseconds(CLOCK_REALTIME) / 1000);
         log_info("data is in memory only, and is lost when the server stops");
         loaded(daemon, true);
-        return true;
+        return !daemon->failed;
     }
     struct journal_options options = {.directory = settings->data_dir,
                                       .everysec = settings->fsync_everysec};
@@ -177,9 +221,14 @@ static struct store *create_store(const struct settings *settings)
     return store_create(&options);
 }
 
-static void assemble(struct daemon *daemon, struct store *store)
+static void assemble(struct daemon *daemon, struct store *store, struct shard_map *map)
 {
     const struct settings *settings = daemon->settings;
+    if (map != NULL) {
+        shard_init(&daemon->shard, store, settings->shard, map);
+        daemon->api.shard = &daemon->shard;
+        daemon->metrics.shard = &daemon->shard;
+    }
     daemon->metrics.store = store;
     daemon->metrics.strategy = wf_strategy_name(settings->strategy);
     daemon->metrics.deletion = settings->deletion == WF_SHIFT ? "shift" : "tombstone";
@@ -227,20 +276,25 @@ int daemon_run(const struct settings *settings)
 {
     static struct daemon daemon;
     daemon.settings = settings;
-    if (!prepare_access(settings, &daemon.http.tokens, &daemon.net.tls)) {
+    struct shard_map *map;
+    if (!read_shard_map(settings, &map) ||
+        !prepare_access(settings, &daemon.http.tokens, &daemon.net.tls)) {
+        free(map);
         return EXIT_USAGE;
     }
     struct store *store = create_store(settings);
     int error = store != NULL ? uv_loop_init(&daemon.loop) : UV_ENOMEM;
     if (error != 0) {
         log_error("cannot start: %s", uv_strerror(error));
+        free(map);
         return EXIT_FAILURE;
     }
-    assemble(&daemon, store);
+    assemble(&daemon, store, map);
     serve(&daemon);
 
     tls_context_free(daemon.net.tls);
     http_free(&daemon.http);
+    shard_free(&daemon.shard);
     if (store_stats(store).keys <= FREED_KEYS_LIMIT) {
         store_destroy(store);
     }

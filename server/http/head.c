@@ -22,6 +22,7 @@ static const struct span HEADER_NAMES[HEADER_COUNT] = {
     [HEADER_LAST_EVENT_ID] = NAME("last-event-id"),
     [HEADER_ORIGIN] = NAME("origin"),
     [HEADER_PREFLIGHT_METHOD] = NAME("access-control-request-method"),
+    [HEADER_SHARD] = NAME("walkkv-shard"),
     [HEADER_TRANSFER_ENCODING] = NAME("transfer-encoding"),
 #undef NAME
 };

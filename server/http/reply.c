@@ -57,7 +57,7 @@ static void append_cors(const struct exchange *exchange, struct buffer *out)
         buffer_append_text(out, "Access-Control-Allow-Origin: ");
         buffer_append_span(out, call_header(&exchange->call, HEADER_ORIGIN));
         buffer_append_text(out, "\r\nAccess-Control-Expose-Headers: ETag, Walkkv-TTL, Retry-After, "
-                                "Allow, WWW-Authenticate\r\n");
+                                "Allow, WWW-Authenticate, Walkkv-Shard, Walkkv-Map-Version\r\n");
     }
 }
 
@@ -121,6 +121,7 @@ static void append_head(struct http *http, const struct exchange *exchange, int6
     if (response->headers != NULL) {
         buffer_append_text(out, response->headers);
     }
+    buffer_append_span(out, buffer_span(&exchange->call.reply_headers));
     if (http->origin_count > 0) {
         append_cors(exchange, out);
     }

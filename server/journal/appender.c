@@ -237,8 +237,7 @@ static void undo(struct appender *appender, struct task *task, uint64_t start, i
 
 static uint64_t ceiling_for(const struct appender *appender, const struct task *task)
 {
-    const struct changeset *last = task->sets[task->count - 1];
-    uint64_t version = entry_version(last->changes[last->count - 1].entry);
+    uint64_t version = task->sets[task->count - 1]->revision;
     uint64_t step = appender->tuning->version_step;
     if (version <= appender->ceiling) {
         return appender->ceiling;

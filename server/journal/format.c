@@ -12,7 +12,8 @@ enum {
 enum change_tag {
     TAG_PUT = 1,
     TAG_PUT_EXPIRING = 2,
-    TAG_REMOVE = 3
+    TAG_REMOVE = 3,
+    TAG_PLACEMENT = 4
 };
 
 void format_put_number(char *out, uint64_t number)
@@ -142,8 +143,8 @@ size_t format_put_change_head(char *out, const struct change *change)
     size += put_varint(out + size, entry_version(entry));
     size += put_varint(out + size, entry_key(entry).size);
     out[0] = TAG_REMOVE;
-    if (change->kind == CHANGE_PUT) {
-        out[0] = TAG_PUT;
+    if (change->kind == CHANGE_PUT || change->kind == CHANGE_PLACEMENT) {
+        out[0] = change->kind == CHANGE_PUT ? TAG_PUT : TAG_PLACEMENT;
         size += put_varint(out + size, entry_value(entry).size);
         if (entry_expires(entry)) {
             /* A time before 1970 is as much past as the first that the format can hold. */
@@ -157,12 +158,13 @@ size_t format_put_change_head(char *out, const struct change *change)
 
 size_t format_get_change_head(struct span bytes, struct change_head *head)
 {
-    if (bytes.size == 0 || bytes.data[0] < TAG_PUT || bytes.data[0] > TAG_REMOVE) {
+    if (bytes.size == 0 || bytes.data[0] < TAG_PUT || bytes.data[0] > TAG_PLACEMENT) {
         return 0;
     }
     struct span rest = span_after(bytes, 1);
     uint64_t expires_at = ENTRY_NEVER;
-    *head = (struct change_head){.removal = bytes.data[0] == TAG_REMOVE};
+    *head = (struct change_head){.removal = bytes.data[0] == TAG_REMOVE,
+                                 .placement = bytes.data[0] == TAG_PLACEMENT};
     bool valid =
         get_varint(&rest, 1, ENTRY_VERSION_LIMIT, &head->version) &&
         get_varint(&rest, 1, ENTRY_KEY_LIMIT, &head->key_size) &&

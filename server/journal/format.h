@@ -73,6 +73,7 @@ bool format_get_record_header(const char *bytes, struct record_header *header, u
 
 struct change_head {
     bool removal;
+    bool placement;
     uint64_t version;
     uint64_t key_size;
     uint64_t value_size;

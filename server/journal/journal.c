@@ -29,6 +29,7 @@ struct group {
     struct buffer sets; /* pointers */
     size_t changes;
     bool has_puts;
+    bool has_placement; /* other shards act on one, so it is synced even under everysec */
 };
 
 struct journal {
@@ -101,6 +102,7 @@ static enum store_status submit(void *context, const struct changeset *set)
     }
     group->changes += set->count;
     group->has_puts |= has_puts;
+    group->has_placement |= set->changes[0].kind == CHANGE_PLACEMENT;
     if (!journal->busy) {
         wake(journal);
     }
@@ -112,6 +114,7 @@ static void clear_group(struct group *group)
     buffer_clear(&group->sets);
     group->changes = 0;
     group->has_puts = false;
+    group->has_placement = false;
 }
 
 static enum store_status status_of(int error)
@@ -266,7 +269,7 @@ static void start_task(struct journal *journal, bool roll, bool last)
     struct group group = journal->waiting;
     journal->waiting = journal->writing;
     journal->writing = group;
-    bool sync = !journal->setup.everysec || journal->sync_due || last ||
+    bool sync = !journal->setup.everysec || journal->sync_due || last || group.has_placement ||
                 !change_list_reserve(&journal->unsynced, group.changes);
     journal->task = (struct task){
         .sets = (const struct changeset *const *)group.sets.data,

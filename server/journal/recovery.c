@@ -181,7 +181,9 @@ static void restore(struct recovery *recovery, const struct change_head *head, u
     struct span value = {bytes + key.size, head->value_size};
     if (head->removal) {
         store_restore_removal(recovery->store, key);
-    } else if (!store_restore(recovery->store, key, value, head->version, head->expires_at)) {
+    } else if (head->placement
+                   ? !store_restore_placement(recovery->store, key, value, head->version)
+                   : !store_restore(recovery->store, key, value, head->version, head->expires_at)) {
         survey_report(&recovery->survey, FINDING_BLOCK, recovery->part,
                       "does not fit in memory, which ran out at offset %" PRIu64, offset);
     }

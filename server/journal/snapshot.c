@@ -23,6 +23,7 @@ void snapshot_begin(struct snapshot *snapshot, struct store *store, struct reser
                    .number = origin->number,
                    .time = clock_wall(),
                    .ceiling = origin->ceiling},
+        .store = store,
         .walk = walk_open(store, &everything),
         .writer = {.disk = reserve->disk, .file = -1, .number = origin->number},
     };
@@ -43,6 +44,10 @@ void snapshot_gather(struct snapshot *snapshot)
         for (struct entry *entry; enough_memory && (entry = walk_next(snapshot->walk)) != NULL;) {
             enough_memory = change_list_add(batch, CHANGE_PUT, entry);
             bytes += entry_data_size(entry);
+        }
+        struct entry *placement = store_placement(snapshot->store);
+        if (status == WALK_END && placement != NULL) {
+            enough_memory = change_list_add(batch, CHANGE_PLACEMENT, placement);
         }
         snapshot->error = enough_memory ? 0 : -ENOMEM;
         snapshot->walked = status == WALK_END;

@@ -13,6 +13,7 @@ struct snapshot {
     struct reserve *reserve;
     const struct tuning *tuning;
     struct file_header header;
+    struct store *store;
     struct walk *walk;
     struct change_list batch;
     bool walked; /* this batch is the last */

@@ -4,6 +4,7 @@
 #include "journal.h"
 #include "process.h"
 #include "report.h"
+#include "shard.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -136,6 +137,17 @@ static void report_journal(struct report *report, struct journal *journal)
                      "Change sets written as one group.");
 }
 
+static void report_shard(struct report *report, const struct shard *shard)
+{
+    const char *labels[] = {"shard", shard->name, "cluster", shard->placement.map->cluster, NULL};
+    report_family(report, "walkkv_shard_info", "gauge", "Which shard this is.");
+    report_sample(report, labels, 1);
+    report_gauge(report, "walkkv_shard_slots", slot_set_count(&shard->placement.owned),
+                 "Slots that this shard owns.");
+    report_gauge(report, "walkkv_shard_map_version", (double)shard->placement.map->version,
+                 "The version of its shard map.");
+}
+
 static void report_connections(struct report *report, const struct metrics *metrics)
 {
     report_gauge(report, "walkkv_connections", (double)metrics->connections, "Open connections.");
@@ -184,6 +196,9 @@ void metrics_render(const struct metrics *metrics, enum metrics_format format, s
     report_store(&report, metrics->store);
     report_table(&report, metrics);
     report_journal(&report, metrics->journal);
+    if (metrics->shard != NULL) {
+        report_shard(&report, metrics->shard);
+    }
     report_connections(&report, metrics);
     report_requests(&report, metrics);
     report_process(&report, metrics->start_time);

@@ -8,9 +8,10 @@
 #include "store.h"
 
 struct journal;
+struct shard;
 
 enum {
-    METRICS_REQUEST_SERIES = 192,
+    METRICS_REQUEST_SERIES = 256,
     METRICS_STATUSES = 24 /* at least as many as the server can send */
 };
 
@@ -28,7 +29,8 @@ void request_series_count(struct request_series *series, int status);
 
 struct metrics {
     const struct store *store;
-    struct journal *journal; /* NULL in memory */
+    struct journal *journal;   /* NULL in memory */
+    const struct shard *shard; /* NULL unless the server is one */
     const char *strategy;
     const char *deletion;
     double max_load;

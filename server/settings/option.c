@@ -75,6 +75,12 @@ const struct option OPTIONS[] = {
     {.name = "cors-origin", OPTION_ORIGIN, .argument = "ORIGIN",
      .help = "A web origin whose pages may call the server, or * for any; repeatable."},
 
+    {.heading = "Shards",
+     .name = "shard-map", OPTION_PATH, MEMBER(shard_map), "PATH",
+     .help = "Be one shard of the cluster in this file, from walkkv cluster init."},
+    {.name = "shard", OPTION_PATH, MEMBER(shard), "NAME",
+     .help = "This server's name in the shard map."},
+
     {.heading = "Log, on standard error",
      .name = "log-level", OPTION_CHOICE, MEMBER(log_level), "debug|info|warn|error", "info",
      .help = "The least severe messages to log."},

@@ -44,7 +44,7 @@ struct option {
 };
 
 enum {
-    OPTION_TOTAL = 33
+    OPTION_TOTAL = 35
 };
 
 extern const struct option OPTIONS[OPTION_TOTAL];

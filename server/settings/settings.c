@@ -325,6 +325,9 @@ static bool check_access(struct loader *loader)
         strcmp(settings->token, settings->read_token) == 0) {
         return clash(loader, "token", "read-token", " must differ");
     }
+    if ((settings->shard_map == NULL) != (settings->shard == NULL)) {
+        return clash(loader, "shard-map", "shard", " go together; give both or neither");
+    }
     if ((settings->tls_cert == NULL) != (settings->tls_key == NULL)) {
         return clash(loader, "tls-cert", "tls-key", " go together; give both or neither");
     }

@@ -64,6 +64,9 @@ struct settings {
     char *tls_key;
     struct text_list cors_origins; /* "*", or as browsers write them: lower case, no final slash */
 
+    char *shard_map;
+    char *shard;
+
     enum log_level log_level;
     enum log_format log_format;
     bool access_log;

@@ -17,12 +17,13 @@ enum store_status {
     STORE_OUTCOME_UNKNOWN /* not applied, but it may be on disk and reappear at a restart */
 };
 
-/* All but CHANGE_PUT remove the key, and differ only in what watchers are told. */
+/* The three removals differ only in what watchers are told. */
 enum change_kind {
     CHANGE_PUT,
     CHANGE_DELETE,
     CHANGE_EXPIRE,
-    CHANGE_EVICT
+    CHANGE_EVICT,
+    CHANGE_PLACEMENT /* of no key: it replaces the record of what a shard owns */
 };
 
 struct change {
@@ -36,8 +37,9 @@ struct change {
 };
 
 struct changeset {
-    struct change *changes; /* in order of rising version */
+    struct change *changes;
     size_t count;
+    uint64_t revision; /* no version in this set or an earlier one is higher */
 
     /* The store's own. */
     size_t capacity;

@@ -31,16 +31,24 @@ static void apply_change(struct store *store, const struct change *change)
     change->claim->committed = entry;
     end_claim(store, change);
 
-    store->revision = entry_version(change->entry);
     store->stats.expiries += change->kind == CHANGE_EXPIRE;
     store->stats.evictions += change->kind == CHANGE_EVICT;
-    history_append(&store->history, change->kind, change->entry);
 }
 
 void changeset_apply(struct store *store, struct changeset *set)
 {
     for (size_t i = 0; i < set->count; i++) {
-        apply_change(store, &set->changes[i]);
+        const struct change *change = &set->changes[i];
+        if (change->kind == CHANGE_PLACEMENT) {
+            entry_release(store->placement);
+            store->placement = entry_retain(change->entry);
+        } else {
+            apply_change(store, change);
+        }
+        store->revision = set->revision;
+        if (store->observer == NULL || store->observer(store->observer_context, change)) {
+            history_append(&store->history, change->kind, change->entry);
+        }
     }
 }
 
@@ -48,6 +56,9 @@ void changeset_revert(struct store *store, struct changeset *set)
 {
     for (size_t i = set->count; i-- > 0;) {
         struct change *change = &set->changes[i];
+        if (change->kind == CHANGE_PLACEMENT) {
+            continue;
+        }
         if (entry_expires(change->entry)) {
             deadlines_unreserve(&store->deadlines);
         }

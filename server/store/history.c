@@ -89,6 +89,15 @@ void history_append(struct history *history, enum change_kind kind, struct entry
     }
 }
 
+void history_forget(struct history *history, uint64_t floor)
+{
+    while (history->first < history->end) {
+        drop_oldest(history);
+    }
+    history->floor = floor;
+    wake_watches(history);
+}
+
 static uint64_t oldest_unread(const struct history *history)
 {
     uint64_t oldest = history->end;

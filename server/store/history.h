@@ -48,6 +48,9 @@ void history_free(struct history *history);
 /* Cannot fail: short of memory, it forgets older events. */
 void history_append(struct history *history, enum change_kind kind, struct entry *entry);
 
+/* Drops every event, raises the floor and wakes the watches. */
+void history_forget(struct history *history, uint64_t floor);
+
 /* Once in each turn of the loop. */
 void history_trim(struct history *history);
 

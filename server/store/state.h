@@ -44,6 +44,10 @@ struct store {
     unsigned victim_age; /* a running mean, in ticks */
     uint64_t random;
 
+    struct entry *placement;
+    store_observer_fn *observer;
+    void *observer_context;
+
     struct history history;
     struct list frozen_walks;
 };

@@ -86,6 +86,7 @@ void store_destroy(struct store *store)
     wf_map_destroy(store->map);
     deadlines_free(&store->deadlines);
     history_free(&store->history);
+    entry_release(store->placement);
     free(store);
 }
 
@@ -216,6 +217,40 @@ bool store_restore(struct store *store, struct span key, struct span value, uint
 void store_restore_removal(struct store *store, struct span key)
 {
     store_replace(store, wf_map_remove(store->map, store_key(store, key).hash, &key), NULL);
+}
+
+bool store_restore_placement(struct store *store, struct span name, struct span text,
+                             uint64_t version)
+{
+    entry_release(store->placement);
+    store->placement = entry_create(name, text, version, ENTRY_NEVER);
+    return store->placement != NULL;
+}
+
+struct entry *store_placement(const struct store *store)
+{
+    return store->placement;
+}
+
+void store_observe(struct store *store, store_observer_fn *observer, void *context)
+{
+    store->observer = observer;
+    store->observer_context = context;
+}
+
+void store_forget_history(struct store *store, uint64_t revision)
+{
+    history_forget(&store->history, revision);
+}
+
+uint64_t store_last_planned(const struct store *store)
+{
+    return store->last_planned;
+}
+
+bool store_has_settled(const struct store *store, uint64_t version)
+{
+    return store->revision >= version || list_empty(&store->pending);
 }
 
 void store_resume(struct store *store, uint64_t revision)

@@ -87,6 +87,26 @@ struct store_stats store_stats(const struct store *store);
 /* For its statistics. */
 const struct wf_map *store_map(const struct store *store);
 
+/* ---- For a shard ---- */
+
+/* A version that another shard gave out is at most this, which leaves room to rise above it. */
+#define STORE_HIGHEST_FOREIGN_VERSION (ENTRY_VERSION_LIMIT / 2)
+
+/* The entry of the last CHANGE_PLACEMENT, or NULL. The store keeps it, and does not read it. */
+struct entry *store_placement(const struct store *store);
+
+/* Sees each change as it commits, and returns whether watchers may too. Of the store it may call
+ * only store_forget_history(), and it may close a walk. */
+typedef bool store_observer_fn(void *context, const struct change *change);
+void store_observe(struct store *store, store_observer_fn *observer, void *context);
+
+/* Wakes every watch, and lets none resume from before `revision`. */
+void store_forget_history(struct store *store, uint64_t revision);
+
+/* The highest version given out, and whether all up to one are committed or dropped. */
+uint64_t store_last_planned(const struct store *store);
+bool store_has_settled(const struct store *store, uint64_t version);
+
 /* ---- The journal's side. With no journal attached, a change set commits at once. ---- */
 
 /* Takes a change set that is not empty. Returns STORE_PENDING and later settles it with
@@ -108,6 +128,8 @@ void store_abort(struct store *store, size_t unknown_count, enum store_status st
 bool store_restore(struct store *store, struct span key, struct span value, uint64_t version,
                    int64_t expires_at);
 void store_restore_removal(struct store *store, struct span key);
+bool store_restore_placement(struct store *store, struct span name, struct span text,
+                             uint64_t version);
 
 /* Ends loading. Every later version is above `revision`, which no restored version exceeds. */
 void store_resume(struct store *store, uint64_t revision);

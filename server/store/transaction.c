@@ -4,7 +4,7 @@
 
 struct transaction transaction_begin(struct store *store, int64_t now)
 {
-    return (struct transaction){.store = store, .now = now};
+    return (struct transaction){.store = store, .now = now, .began_at = store->last_planned};
 }
 
 static struct entry *planned_entry(struct transaction *transaction, void **cell)
@@ -81,14 +81,29 @@ static struct claim *claim_key(struct store *store, void **cell, uint64_t hash, 
     return claim;
 }
 
+static uint64_t next_version(const struct transaction *transaction)
+{
+    return transaction->store->last_planned + 1;
+}
+
+static void add_change(struct transaction *transaction, struct change change)
+{
+    struct store *store = transaction->store;
+    uint64_t version = entry_version(change.entry);
+    store->last_planned = version > store->last_planned ? version : store->last_planned;
+    transaction->set->revision = store->last_planned;
+    transaction->set->changes[transaction->set->count++] = change;
+}
+
 static struct entry *plan(struct transaction *transaction, void **cell, struct key key,
-                          enum change_kind kind, struct span value, int64_t expires_at)
+                          enum change_kind kind, struct span value, uint64_t version,
+                          int64_t expires_at)
 {
     struct store *store = transaction->store;
     if (!open_set(transaction) || !reserve_change(transaction->set)) {
         return NULL;
     }
-    struct entry *entry = entry_create(key.name, value, store->last_planned + 1, expires_at);
+    struct entry *entry = entry_create(key.name, value, version, expires_at);
     if (entry == NULL || (entry_expires(entry) && !deadlines_reserve(&store->deadlines))) {
         entry_release(entry);
         return NULL;
@@ -103,13 +118,18 @@ static struct entry *plan(struct transaction *transaction, void **cell, struct k
     }
 
     struct changeset *set = transaction->set;
-    set->changes[set->count++] = (struct change){kind, entry, key.hash, claim, claim->planned};
+    add_change(transaction, (struct change){kind, entry, key.hash, claim, claim->planned});
     set->growth -= claim->planned != NULL ? (int64_t)entry_footprint(claim->planned) : 0;
     set->growth += kind == CHANGE_PUT ? (int64_t)entry_footprint(entry) : 0;
     claim->planned = kind == CHANGE_PUT ? entry : NULL;
     claim->changes++;
-    store->last_planned++;
     return entry;
+}
+
+static struct entry *plan_removal(struct transaction *transaction, void **cell, struct key key,
+                                  enum change_kind kind)
+{
+    return plan(transaction, cell, key, kind, SPAN_ABSENT, next_version(transaction), ENTRY_NEVER);
 }
 
 struct entry *transaction_put(struct transaction *transaction, struct key key, struct span value,
@@ -119,16 +139,37 @@ struct entry *transaction_put(struct transaction *transaction, struct key key, s
     struct entry *old = planned_entry(transaction, cell);
     /* Watchers learn of an expiry even when a write gets there before the upkeep does. */
     if (old != NULL && entry_expired(old, transaction->now) &&
-        plan(transaction, cell, key, CHANGE_EXPIRE, SPAN_ABSENT, ENTRY_NEVER) == NULL) {
+        plan_removal(transaction, cell, key, CHANGE_EXPIRE) == NULL) {
         return NULL;
     }
-    return plan(transaction, cell, key, CHANGE_PUT, value, expires_at);
+    return plan(transaction, cell, key, CHANGE_PUT, value, next_version(transaction), expires_at);
+}
+
+bool transaction_copy(struct transaction *transaction, struct key key, struct span value,
+                      uint64_t version, int64_t expires_at)
+{
+    void **cell = store_find(transaction->store, key);
+    return plan(transaction, cell, key, CHANGE_PUT, value, version, expires_at) != NULL;
+}
+
+bool transaction_place(struct transaction *transaction, struct span name, struct span text,
+                       uint64_t above)
+{
+    if (!open_set(transaction) || !reserve_change(transaction->set)) {
+        return false;
+    }
+    uint64_t version = above < next_version(transaction) ? next_version(transaction) : above + 1;
+    struct entry *entry = entry_create(name, text, version, ENTRY_NEVER);
+    if (entry != NULL) {
+        add_change(transaction, (struct change){.kind = CHANGE_PLACEMENT, .entry = entry});
+    }
+    return entry != NULL;
 }
 
 uint64_t transaction_remove(struct transaction *transaction, struct key key, enum change_kind kind)
 {
     void **cell = store_find(transaction->store, key);
-    struct entry *removal = plan(transaction, cell, key, kind, SPAN_ABSENT, ENTRY_NEVER);
+    struct entry *removal = plan_removal(transaction, cell, key, kind);
     return removal != NULL ? entry_version(removal) : 0;
 }
 
@@ -136,7 +177,7 @@ void transaction_undo(struct transaction *transaction)
 {
     if (transaction->set != NULL) {
         /* Nobody has seen these versions, so refused requests need not use any up. */
-        transaction->store->last_planned -= transaction->set->count;
+        transaction->store->last_planned = transaction->began_at;
         changeset_revert(transaction->store, transaction->set);
         changeset_free(transaction->set);
         transaction->set = NULL;

@@ -9,6 +9,7 @@ struct transaction {
     struct store *store;
     int64_t now;
     struct changeset *set; /* NULL until the first change */
+    uint64_t began_at;     /* the highest version that was given out before it */
     bool saw_pending;
 };
 
@@ -23,6 +24,15 @@ struct entry *transaction_put(struct transaction *transaction, struct key key, s
 
 /* Removes a key that is present, and returns the removal's version, or 0 if memory is short. */
 uint64_t transaction_remove(struct transaction *transaction, struct key key, enum change_kind kind);
+
+/* As transaction_put(), for a key from another shard, which keeps its version. Watchers must not
+ * see the change, as it is out of order. */
+bool transaction_copy(struct transaction *transaction, struct key key, struct span value,
+                      uint64_t version, int64_t expires_at);
+
+/* Plans a CHANGE_PLACEMENT, with a version higher than `above`. False if memory is short. */
+bool transaction_place(struct transaction *transaction, struct span name, struct span text,
+                       uint64_t above);
 
 /* Takes back every change. The transaction stays open, and remembers what it saw. */
 void transaction_undo(struct transaction *transaction);

@@ -23,6 +23,8 @@ struct gathering {
 struct walk {
     struct store *store;
     int64_t now;
+    bool (*filter)(struct span key, const void *context);
+    const void *filter_context;
     uint64_t position; /* every hash below it has been gathered */
     bool at_end;
     enum walk_status failure; /* WALK_MORE if there is none */
@@ -48,6 +50,8 @@ struct walk *walk_open(struct store *store, const struct walk_options *options)
     }
     walk->store = store;
     walk->now = options->now;
+    walk->filter = options->filter;
+    walk->filter_context = options->filter_context;
     walk->position = options->position;
     walk->failure = WALK_MORE;
     walk->revision = UINT64_MAX;
@@ -110,7 +114,8 @@ static bool wanted(const struct walk *walk, const struct entry *entry)
 {
     return span_starts_with(entry_key(entry), walk->prefix) &&
            entry_version(entry) <= walk->revision &&
-           (walk->now == 0 || !entry_expired(entry, walk->now));
+           (walk->now == 0 || !entry_expired(entry, walk->now)) &&
+           (walk->filter == NULL || walk->filter(entry_key(entry), walk->filter_context));
 }
 
 static size_t backlog_bytes(const struct entry *entry)

@@ -13,6 +13,10 @@ struct walk_options {
     int64_t now;        /* entries that have expired by then are passed over */
     uint64_t position;  /* from walk_position() */
 
+    /* If set, only keys for which it returns true are met. */
+    bool (*filter)(struct span key, const void *context);
+    const void *filter_context;
+
     /* If not 0, the walk shows the store as it was at walk_open(): a write that replaces an entry
      * ahead of the walk hands it over first. This many bytes of such entries may wait. */
     size_t frozen_backlog;

@@ -1,0 +1,278 @@
+/* /v1/cluster: a shard's map, and the steps of a move, which shard.h describes. */
+#include "body.h"
+#include "commands.h"
+#include "offer.h"
+#include "ownership.h"
+#include "page.h"
+#include "purge.h"
+#include "routes.h"
+#include "target.h"
+#include "units.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+enum {
+    SMALLEST_BACKLOG = 64 * 1024 * 1024
+};
+
+static bool is_shard(struct call *call)
+{
+    if (call->api->shard == NULL) {
+        problem(call, PROBLEM_NOT_SHARDED,
+                "This server holds all its keys itself. --shard-map and --shard make it a shard.");
+    }
+    return call->api->shard != NULL;
+}
+
+/* Unless it is `required`, an absent parameter gives 0. */
+static bool read_number(struct call *call, enum parameter parameter, bool required,
+                        uint64_t *number)
+{
+    struct span text = call_parameter(call, parameter);
+    *number = 0;
+    if ((text.data != NULL || required) &&
+        (!units_parse_unsigned(text, number) || *number > STORE_HIGHEST_FOREIGN_VERSION ||
+         (required && *number == 0))) {
+        problem(call, PROBLEM_INVALID_PARAMETER, "%s must be a positive integer below 2^52.",
+                PARAMETER_NAMES[parameter]);
+        return false;
+    }
+    return true;
+}
+
+/* The parameters that offer and clear share. */
+struct step {
+    uint64_t version;
+    uint64_t move;
+    struct slot_set slots;
+};
+
+static bool read_step(struct call *call, struct step *step)
+{
+    if (!is_shard(call) || !read_number(call, PARAMETER_VERSION, true, &step->version)) {
+        return false;
+    }
+    if (!slot_set_parse(call_parameter(call, PARAMETER_SLOTS), &step->slots)) {
+        problem(call, PROBLEM_INVALID_PARAMETER, "slots must be ranges below %d, as in 0-340,700.",
+                SLOT_COUNT);
+        return false;
+    }
+    return read_number(call, PARAMETER_MOVE, slot_set_count(&step->slots) > 0, &step->move);
+}
+
+static bool accepted(struct call *call, struct shard_result result)
+{
+    if (result.conflict != NULL) {
+        problem(call, PROBLEM_MOVE_CONFLICT, "%s", result.conflict);
+    } else if (result.status != STORE_OK && result.status != STORE_PENDING) {
+        problem_from_store(call, result.status);
+    }
+    return call->response.status == 0;
+}
+
+/* The shard follows its own placement to the journal, whether or not the client stays. The call
+ * only queues behind it. */
+static struct transaction behind_placement(struct call *call)
+{
+    struct transaction transaction = transaction_begin(call->api->store, call->now);
+    transaction.saw_pending = true;
+    return transaction;
+}
+
+static enum call_state answer_when_placed(struct call *call, struct shard_result result)
+{
+    if (!accepted(call, result)) {
+        return CALL_DONE;
+    }
+    call->response.status = 204;
+    struct transaction transaction = behind_placement(call);
+    return call_commit(call, &transaction);
+}
+
+enum call_state route_cluster(struct call *call)
+{
+    if (!is_shard(call)) {
+        return CALL_DONE;
+    }
+    const struct shard *shard = call->api->shard;
+    buffer_printf(&call->reply, "{\"shard\":\"%s\",\"keys\":%zu,\"revision\":%" PRIu64 ",",
+                  shard->name, store_stats(shard->store).keys, store_revision(shard->store));
+    shard_map_append_members(&call->reply, shard->placement.map);
+    buffer_append_text(&call->reply, "}\n");
+    return call_answer(call, 200);
+}
+
+enum call_state route_adopt(struct call *call)
+{
+    uint64_t move;
+    uint64_t above;
+    if (!is_shard(call) || !read_number(call, PARAMETER_MOVE, false, &move) ||
+        !read_number(call, PARAMETER_ABOVE, false, &above) || !body_read(call, 0)) {
+        return CALL_DONE;
+    }
+    struct buffer fault = {0};
+    struct shard_map *map = shard_map_parse(buffer_span(&call->body), &fault);
+    if (map == NULL) {
+        problem(call, PROBLEM_INVALID_MOVE, "The shard map is not valid: %.*s.", (int)fault.size,
+                buffer_span(&fault).data);
+        buffer_free(&fault);
+        return CALL_DONE;
+    }
+    return answer_when_placed(call, shard_adopt(call->api->shard, map, move, above, call->now));
+}
+
+enum call_state route_offer(struct call *call)
+{
+    struct step step;
+    if (!read_step(call, &step)) {
+        return CALL_DONE;
+    }
+    if (slot_set_count(&step.slots) == 0) {
+        return problem(call, PROBLEM_INVALID_PARAMETER, "An offer needs slots, as in slots=0-340.");
+    }
+    size_t backlog = SMALLEST_BACKLOG + api_envelope_limit(call->api);
+    if (accepted(call, offer_begin(call->api->shard, step.version, step.move, &step.slots, backlog,
+                                   call->now))) {
+        call->response.status = 204;
+    }
+    return CALL_DONE;
+}
+
+enum call_state route_read_page(struct call *call)
+{
+    uint64_t move;
+    bool freeze = false;
+    if (is_shard(call) && read_number(call, PARAMETER_MOVE, true, &move) &&
+        parameter_boolean(call, PARAMETER_FREEZE, &freeze) &&
+        accepted(call, offer_read(call->api->shard, move, freeze, call->now, &call->reply))) {
+        call->response =
+            (struct response){.status = 200, .content_type = "application/octet-stream"};
+    }
+    return CALL_DONE;
+}
+
+struct clearing {
+    struct purge purge;
+    uint64_t ticket;
+};
+
+static enum call_state start_clearing(struct call *call)
+{
+    struct shard *shard = call->api->shard;
+    struct step step;
+    if (!read_step(call, &step) ||
+        !accepted(call, shard_clear(shard, step.version, step.move, &step.slots, call->now))) {
+        return CALL_DONE;
+    }
+    struct walk_options options = {.filter = shard_lacks, .filter_context = shard};
+    struct clearing *clearing = purge_start(call, sizeof *clearing, &options);
+    if (clearing == NULL) {
+        return CALL_DONE;
+    }
+    clearing->purge.hidden = true;
+    clearing->ticket = shard->ticket;
+    /* The walk's first step comes after this, and so sees every page of an earlier attempt. */
+    struct transaction transaction = behind_placement(call);
+    call_submit(call, &transaction);
+    return CALL_BUSY;
+}
+
+enum call_state route_clear(struct call *call)
+{
+    struct shard *shard = call->api->shard;
+    struct clearing *clearing = call->job;
+    if (clearing == NULL) {
+        return start_clearing(call);
+    }
+    if (clearing->ticket != shard->ticket) {
+        return problem(call, PROBLEM_MOVE_CONFLICT,
+                       "Another step overtook this one. Run one rebalance at a time.");
+    }
+    enum call_state state = purge_run(call, &clearing->purge);
+    shard->arrival.ready = call->response.status == 200;
+    return state;
+}
+
+/* Takes the first line off the page, and says whether it is the last. */
+static bool read_page_line(struct call *call, struct span *page, bool *drained)
+{
+    static const char *const NAMES[] = {"page", "state", "records", "walked"};
+    struct span members[COUNT_OF(NAMES)];
+    struct span line = span_cut(page, '\n');
+    struct json_error error;
+    uint64_t number;
+    if (page->data == NULL || !json_validate(line, 1, &error)) {
+        problem(call, PROBLEM_INVALID_MOVE, "The body must be a page from /v1/cluster/read.");
+        return false;
+    }
+    if (!body_members(call, PROBLEM_INVALID_MOVE, line, NAMES, COUNT_OF(NAMES), members)) {
+        return false;
+    }
+    *drained = span_is(members[1], "\"drained\"");
+    if (!units_parse_unsigned(members[0], &number) ||
+        number != call->api->shard->arrival.pages + 1 || (*drained && page->size > 0)) {
+        problem(call, PROBLEM_MOVE_CONFLICT, "The page is out of order. Run the rebalance again.");
+        return false;
+    }
+    return true;
+}
+
+static bool apply_record(struct call *call, struct transaction *transaction, struct span *page)
+{
+    struct page_record record;
+    struct json_error error;
+    if (!page_take(page, &record) ||
+        (record.value.size > 0 && !json_validate(record.value, JSON_DEPTH_LIMIT, &error)) ||
+        !slot_set_has(&call->api->shard->arrival.slots, slot_of(record.key))) {
+        problem(call, PROBLEM_INVALID_MOVE, "The page is damaged, or from another move.");
+        return false;
+    }
+    if (!key_check(call, record.key)) {
+        return false;
+    }
+    struct key key = store_key(call->api->store, record.key);
+    if (record.value.size == 0) {
+        return transaction_get(transaction, key) == NULL ||
+               command_delete(call, transaction, key) != 0;
+    }
+    if (record.value.size > call->api->max_value_size) {
+        problem_value_too_large(call);
+    } else if (!transaction_copy(transaction, key, record.value, record.version,
+                                 record.expires_at)) {
+        problem_no_memory(call);
+    }
+    return call->response.status == 0;
+}
+
+enum call_state route_write_page(struct call *call)
+{
+    struct shard *shard = call->api->shard;
+    uint64_t move;
+    if (!is_shard(call) || !read_number(call, PARAMETER_MOVE, true, &move)) {
+        return CALL_DONE;
+    }
+    if (shard->arrival.move != move || !shard->arrival.ready) {
+        return problem(call, PROBLEM_MOVE_CONFLICT,
+                       "The shard expects no such move: it restarted, or another began. Run the "
+                       "rebalance again.");
+    }
+    struct span page = buffer_span(&call->body);
+    bool drained;
+    if (!read_page_line(call, &page, &drained)) {
+        return CALL_DONE;
+    }
+    if (drained) {
+        return answer_when_placed(call, shard_seal(shard, call->now));
+    }
+    struct transaction transaction = transaction_begin(call->api->store, call->now);
+    bool whole = true;
+    while (whole && page.size > 0) {
+        whole = apply_record(call, &transaction, &page);
+    }
+    if (whole) {
+        shard->arrival.pages++;
+        call->response.status = 204;
+    }
+    return call_commit(call, &transaction);
+}

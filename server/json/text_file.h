@@ -1,0 +1,11 @@
+/* Reads a small text file as people's editors save it. */
+#ifndef TEXT_FILE_H
+#define TEXT_FILE_H
+
+#include "buffer.h"
+
+/* Appends the file as UTF-8 without a byte-order mark. Returns NULL, or a static reason for the
+ * user, also if the text has more than `limit` bytes. The file may be a pipe. */
+const char *text_file_read(const char *path, size_t limit, struct buffer *text);
+
+#endif

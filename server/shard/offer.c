@@ -1,0 +1,170 @@
+#include "offer.h"
+
+#include "log.h"
+#include "page.h"
+#include "walk.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+/* How long an offer outlives a mover that has fallen silent. */
+enum {
+    LEASE_MILLISECONDS = 60000,
+    FROZEN_LEASE_MILLISECONDS = 5000
+};
+
+struct offer {
+    uint64_t move;
+    struct slot_set slots;
+    struct walk *walk; /* NULL once it is over */
+    struct buffer queue;
+    size_t sent; /* of the queue */
+    size_t backlog;
+    uint64_t pages;
+    int64_t last_read;
+    bool frozen;
+    uint64_t last_write; /* the highest version that was planned before the freeze */
+    bool drained;
+};
+
+void offer_end(struct shard *shard)
+{
+    if (shard->offer != NULL) {
+        walk_close(shard->offer->walk);
+        buffer_free(&shard->offer->queue);
+        free(shard->offer);
+        shard->offer = NULL;
+    }
+}
+
+static struct offer *live_offer(struct shard *shard, int64_t now)
+{
+    struct offer *offer = shard->offer;
+    if (offer != NULL && llabs(now - offer->last_read) >
+                             (offer->frozen ? FROZEN_LEASE_MILLISECONDS : LEASE_MILLISECONDS)) {
+        log_warn("gave up a move, as its mover fell silent; run the rebalance again");
+        offer_end(shard);
+    }
+    return shard->offer;
+}
+
+static bool is_offered(struct span key, const void *offer)
+{
+    return slot_set_has(&((const struct offer *)offer)->slots, slot_of(key));
+}
+
+struct shard_result offer_begin(struct shard *shard, uint64_t map_version, uint64_t move,
+                                const struct slot_set *slots, size_t backlog, int64_t now)
+{
+    if (map_version != shard->placement.map->version ||
+        (shard->next.map != NULL && shard->next.map->version != map_version)) {
+        return SHARD_CONFLICT(SHARD_OTHER_VERSION);
+    }
+    if (!slot_set_within(slots, &shard->placement.owned)) {
+        return SHARD_CONFLICT("The shard does not own all of these slots.");
+    }
+    offer_end(shard);
+    struct offer *offer = malloc(sizeof *offer);
+    struct walk_options options = {.now = now, .filter = is_offered, .filter_context = offer};
+    struct walk *walk = offer != NULL ? walk_open(shard->store, &options) : NULL;
+    if (walk == NULL) {
+        free(offer);
+        return (struct shard_result){.status = STORE_NO_MEMORY};
+    }
+    *offer = (struct offer){
+        .move = move, .slots = *slots, .walk = walk, .backlog = backlog, .last_read = now};
+    shard->offer = offer;
+    return (struct shard_result){.status = STORE_OK};
+}
+
+void offer_follow(struct shard *shard, unsigned slot, const struct change *change)
+{
+    struct offer *offer = shard->offer;
+    if (offer == NULL || offer->drained || !slot_set_has(&offer->slots, slot)) {
+        return;
+    }
+    page_append(&offer->queue, change->entry);
+    if (offer->queue.failed || offer->queue.size - offer->sent > offer->backlog) {
+        log_warn("gave up a move, as writes outran its mover; run the rebalance again");
+        offer_end(shard);
+    }
+}
+
+bool offer_freezes(struct shard *shard, unsigned slot, int64_t now)
+{
+    const struct offer *offer = live_offer(shard, now);
+    return offer != NULL && offer->frozen && slot_set_has(&offer->slots, slot);
+}
+
+bool offer_gives_up(struct shard *shard, uint64_t move, const struct slot_set *slots, int64_t now)
+{
+    const struct offer *offer = live_offer(shard, now);
+    return offer != NULL && offer->move == move && offer->drained &&
+           slot_set_within(slots, &offer->slots);
+}
+
+/* A step's entries are queued at once, so that no later change to them can get ahead. */
+static bool walk_on(struct offer *offer)
+{
+    enum walk_status status = walk_step(offer->walk, SIZE_MAX, 4 * PAGE_SIZE_GOAL);
+    if (status == WALK_NO_MEMORY) {
+        return false;
+    }
+    for (struct entry *entry; (entry = walk_next(offer->walk)) != NULL;) {
+        page_append(&offer->queue, entry);
+    }
+    if (walk_at_end(offer->walk)) {
+        walk_close(offer->walk);
+        offer->walk = NULL;
+    }
+    return !offer->queue.failed;
+}
+
+static void append_page(struct offer *offer, struct buffer *out)
+{
+    struct span waiting = span_after(buffer_span(&offer->queue), offer->sent);
+    struct span rest = waiting;
+    struct page_record record;
+    size_t records = 0;
+    while (waiting.size - rest.size < PAGE_SIZE_GOAL && page_take(&rest, &record)) {
+        records++;
+    }
+    bool caught_up = offer->walk == NULL && rest.size == 0;
+    double walked = offer->walk != NULL ? (double)walk_position(offer->walk) / 0x1p64 : 1;
+    buffer_printf(out, "{\"page\":%" PRIu64 ",\"state\":\"%s\",\"records\":%zu,\"walked\":%.3f}\n",
+                  ++offer->pages,
+                  offer->drained ? "drained"
+                  : caught_up    ? "caught_up"
+                                 : "copying",
+                  records, walked);
+    buffer_append(out, waiting.data, waiting.size - rest.size);
+    offer->sent += waiting.size - rest.size;
+    if (offer->sent >= rest.size) {
+        buffer_consume(&offer->queue, offer->sent);
+        offer->sent = 0;
+    }
+}
+
+struct shard_result offer_read(struct shard *shard, uint64_t move, bool freeze, int64_t now,
+                               struct buffer *out)
+{
+    struct offer *offer = live_offer(shard, now);
+    if (offer == NULL || offer->move != move) {
+        return SHARD_CONFLICT("The shard has no such move: it restarted, the move lapsed, or "
+                              "writes outran it. Run the rebalance again.");
+    }
+    offer->last_read = now;
+    if (offer->walk != NULL && offer->queue.size - offer->sent < PAGE_SIZE_GOAL &&
+        !walk_on(offer)) {
+        offer_end(shard);
+        return (struct shard_result){.status = STORE_NO_MEMORY};
+    }
+    if (freeze && offer->walk == NULL && !offer->frozen) {
+        offer->frozen = true;
+        offer->last_write = store_last_planned(shard->store);
+    }
+    offer->drained = offer->frozen && offer->queue.size == offer->sent &&
+                     store_has_settled(shard->store, offer->last_write);
+    append_page(offer, out);
+    return (struct shard_result){.status = STORE_OK};
+}

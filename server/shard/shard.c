@@ -1,0 +1,280 @@
+#include "shard.h"
+
+#include "log.h"
+#include "offer.h"
+#include "walk.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+static const char BUSY[] = "The shard is journalling another step. Try again.";
+
+bool shard_owns(struct span key, const void *shard)
+{
+    return slot_set_has(&((const struct shard *)shard)->placement.owned, slot_of(key));
+}
+
+bool shard_lacks(struct span key, const void *shard)
+{
+    return !shard_owns(key, shard);
+}
+
+bool shard_is_frozen(struct shard *shard, unsigned slot, int64_t now)
+{
+    return slot_set_has(&shard->leaving, slot) || offer_freezes(shard, slot, now);
+}
+
+static void take_next(struct shard *shard, uint64_t revision)
+{
+    if (shard->next.map->version != shard->placement.map->version) {
+        log_info("shard %s owns %u of %d slots, by version %" PRIu64 " of the map", shard->name,
+                 slot_set_count(&shard->next.owned), SLOT_COUNT, shard->next.map->version);
+        shard->map_revision = revision;
+        shard->arrival = (struct arrival){0};
+        offer_end(shard);
+        store_forget_history(shard->store, revision);
+    }
+    free(shard->placement.map);
+    shard->placement = shard->next;
+    shard->next.map = NULL;
+    shard->leaving = (struct slot_set){0};
+}
+
+/* Watchers hear of owned keys alone, so a move tells them nothing. */
+static bool observe(void *context, const struct change *change)
+{
+    struct shard *shard = context;
+    if (change->kind == CHANGE_PLACEMENT) {
+        take_next(shard, entry_version(change->entry));
+        return false;
+    }
+    unsigned slot = slot_of(entry_key(change->entry));
+    offer_follow(shard, slot, change);
+    return slot_set_has(&shard->placement.owned, slot);
+}
+
+/* After a failure `leaving` stays: the placement may reappear at a restart, and a write taken in
+ * the meantime would be lost. The next placement to commit outranks it. */
+static void placed(void *context, enum store_status status)
+{
+    struct shard *shard = context;
+    if (status != STORE_OK) {
+        free(shard->next.map);
+        shard->next.map = NULL;
+    }
+}
+
+/* On disk, a placement is the ranges that have arrived, a line break, and the map. Takes `map`. */
+static struct shard_result place(struct shard *shard, struct shard_map *map,
+                                 const struct slot_set *arrived, uint64_t above, int64_t now)
+{
+    struct buffer text = {0};
+    slot_set_append(&text, arrived);
+    buffer_append_byte(&text, '\n');
+    shard_map_append(&text, map);
+    struct transaction transaction = transaction_begin(shard->store, now);
+    bool planned = !text.failed &&
+                   transaction_place(&transaction, span_of(shard->name), buffer_span(&text), above);
+    buffer_free(&text);
+
+    shard->ticket++;
+    shard->next = (struct placement){map, shard_map_slots(map, shard->name), *arrived};
+    struct slot_set lost = slot_set_minus(&shard->placement.owned, &shard->next.owned);
+    shard->placing = (struct store_waiter){.done = placed, .context = shard};
+    enum store_status status = transaction_end(&transaction, &shard->placing);
+    status = planned ? status : STORE_NO_MEMORY;
+    if (status == STORE_PENDING) {
+        shard->leaving = slot_set_union(&shard->leaving, &lost);
+    } else {
+        placed(shard, status);
+    }
+    return (struct shard_result){.status = status};
+}
+
+static struct shard_result place_again(struct shard *shard, const struct slot_set *arrived,
+                                       int64_t now)
+{
+    if (shard->next.map != NULL) {
+        return SHARD_CONFLICT(BUSY);
+    }
+    struct shard_map *map = malloc(sizeof *map);
+    if (map == NULL) {
+        return (struct shard_result){.status = STORE_NO_MEMORY};
+    }
+    *map = *shard->placement.map;
+    return place(shard, map, arrived, 0, now);
+}
+
+static const char *adoption_conflict(struct shard *shard, const struct shard_map *map,
+                                     uint64_t move, uint64_t above, int64_t now)
+{
+    const struct placement *placement = &shard->placement;
+    struct slot_set owned = shard_map_slots(map, shard->name);
+    struct slot_set lost = slot_set_minus(&placement->owned, &owned);
+    struct slot_set gained = slot_set_minus(&owned, &placement->owned);
+    if (shard->next.map != NULL) {
+        return BUSY;
+    }
+    if (strcmp(map->cluster, placement->map->cluster) != 0) {
+        return "The map belongs to another cluster.";
+    }
+    if (map->version <= placement->map->version && !shard_map_equal(map, placement->map)) {
+        return "The shard has a different map, of this version or a higher one.";
+    }
+    if (slot_set_count(&lost) > 0 && wf_map_count(store_map(shard->store)) > 0 &&
+        !offer_gives_up(shard, move, &lost, now)) {
+        return "The map takes slots whose keys have not been handed over, or the handover has "
+               "lapsed. Run walkkv cluster rebalance again.";
+    }
+    if (!slot_set_within(&gained, &placement->arrived)) {
+        return "The map adds slots whose keys have not arrived. Slots change hands only through "
+               "walkkv cluster rebalance.";
+    }
+    if (slot_set_count(&gained) > 0 && above == 0) {
+        return "A shard that gains slots needs the other shards' highest revision, as above=.";
+    }
+    return NULL;
+}
+
+struct shard_result shard_adopt(struct shard *shard, struct shard_map *map, uint64_t move,
+                                uint64_t above, int64_t now)
+{
+    const char *conflict = adoption_conflict(shard, map, move, above, now);
+    if (conflict != NULL) {
+        free(map);
+        return SHARD_CONFLICT(conflict);
+    }
+    bool same = map->version == shard->placement.map->version;
+    return place(shard, map, same ? &shard->placement.arrived : &(struct slot_set){0}, above, now);
+}
+
+struct shard_result shard_clear(struct shard *shard, uint64_t map_version, uint64_t move,
+                                const struct slot_set *slots, int64_t now)
+{
+    struct slot_set foreign = slot_set_minus(slots, &shard->placement.owned);
+    if (map_version != shard->placement.map->version) {
+        return SHARD_CONFLICT(SHARD_OTHER_VERSION);
+    }
+    if (!slot_set_within(slots, &foreign)) {
+        return SHARD_CONFLICT("The shard owns some of these slots already.");
+    }
+    struct shard_result result = place_again(shard, &(struct slot_set){0}, now);
+    if (result.conflict == NULL) {
+        shard->arrival = (struct arrival){.move = move, .slots = *slots};
+    }
+    return result;
+}
+
+struct shard_result shard_seal(struct shard *shard, int64_t now)
+{
+    struct shard_result result = place_again(shard, &shard->arrival.slots, now);
+    if (result.conflict == NULL) {
+        shard->arrival = (struct arrival){0};
+    }
+    return result;
+}
+
+void shard_init(struct shard *shard, struct store *store, const char *name, struct shard_map *map)
+{
+    *shard = (struct shard){
+        .store = store,
+        .name = name,
+        .placement = {.map = map, .owned = shard_map_slots(map, name)},
+    };
+}
+
+void shard_free(struct shard *shard)
+{
+    offer_end(shard);
+    free(shard->placement.map);
+}
+
+/* A server that was not a shard may become one only if all its keys stay visible. */
+static bool keys_are_all_owned(struct shard *shard, int64_t now)
+{
+    if (slot_set_count(&shard->placement.owned) == SLOT_COUNT) {
+        return true;
+    }
+    struct walk_options options = {.now = now, .filter = shard_lacks, .filter_context = shard};
+    struct walk *walk = walk_open(shard->store, &options);
+    enum walk_status status = walk != NULL ? WALK_MORE : WALK_NO_MEMORY;
+    while (status == WALK_MORE && walk_next(walk) == NULL) {
+        status = walk_step(walk, 1, 1);
+    }
+    walk_close(walk);
+    if (status == WALK_MORE) {
+        log_error("this server has keys that the map gives to other shards; to keep them, run "
+                  "`walkkv cluster init` with this shard alone, then add the others with `walkkv "
+                  "cluster rebalance`");
+    } else if (status != WALK_END) {
+        log_error("out of memory");
+    }
+    return status == WALK_END;
+}
+
+/* Puts the journalled placement in place of the file's, whose map the caller has taken. */
+static bool restore(struct shard *shard, const struct entry *record, const struct shard_map *file)
+{
+    struct span text = entry_value(record);
+    struct buffer fault = {0};
+    struct placement *placement = &shard->placement;
+    bool readable = slot_set_parse(span_cut(&text, '\n'), &placement->arrived) && text.data != NULL;
+    struct shard_map *map = readable ? shard_map_parse(text, &fault) : NULL;
+    struct span name = entry_key(record);
+    if (map == NULL) {
+        log_error("cannot read the shard map in the data directory: %.*s", (int)fault.size,
+                  buffer_span(&fault).data);
+    } else if (!span_is(name, shard->name) || strcmp(map->cluster, file->cluster) != 0) {
+        log_error("the data directory belongs to shard %.*s of cluster %s, not to shard %s of "
+                  "cluster %s; check --data-dir, --shard and --shard-map",
+                  (int)name.size, name.data, map->cluster, shard->name, file->cluster);
+        free(map);
+        map = NULL;
+    } else {
+        placement->map = map;
+        placement->owned = shard_map_slots(map, shard->name);
+    }
+    buffer_free(&fault);
+    return map != NULL;
+}
+
+/* A newer file is taken only if it leaves our slots alone, as when an address changes. */
+static void consider_file(struct shard *shard, struct shard_map *file, int64_t now)
+{
+    struct slot_set slots = shard_map_slots(file, shard->name);
+    uint64_t version = shard->placement.map->version;
+    if (file->version > version && memcmp(&slots, &shard->placement.owned, sizeof slots) == 0 &&
+        slot_set_count(&shard->placement.arrived) == 0) {
+        place(shard, file, &shard->placement.arrived, 0, now);
+        return;
+    }
+    if (!shard_map_equal(file, shard->placement.map)) {
+        log_warn("--shard-map has version %" PRIu64 ", but version %" PRIu64 " in the data "
+                 "directory holds: slots change hands only through `walkkv cluster rebalance`",
+                 file->version, version);
+    }
+    free(file);
+}
+
+bool shard_start(struct shard *shard, int64_t now)
+{
+    const struct entry *record = store_placement(shard->store);
+    struct shard_map *file = shard->placement.map;
+    if (record != NULL ? !restore(shard, record, file) : !keys_are_all_owned(shard, now)) {
+        return false;
+    }
+    store_observe(shard->store, observe, shard);
+    log_info("shard %s owns %u of %d slots, by version %" PRIu64 " of the map", shard->name,
+             slot_set_count(&shard->placement.owned), SLOT_COUNT, shard->placement.map->version);
+    if (record != NULL) {
+        consider_file(shard, file, now);
+        return true;
+    }
+    /* Writes follow it in the log, so none is acknowledged before it. */
+    enum store_status status = place_again(shard, &shard->placement.arrived, now).status;
+    if (status != STORE_OK && status != STORE_PENDING) {
+        log_error("cannot record the shard map in the data directory");
+        return false;
+    }
+    return true;
+}

@@ -1,0 +1,88 @@
+/* A server's part in a cluster: which slots it owns, and its side of moving some.
+ *
+ * What it owns is its placement, which is journalled with its data. The map file only gives the
+ * first one. Keys outside it may be in the store, on their way in or out, and are hidden.
+ *
+ *     source                          target
+ *     offer                           clear, then ready to receive
+ *     read pages ....................> write pages      while clients go on
+ *     freeze, read the last .........> write: arrived   journalled and synced
+ *     adopt the new map                                 <- the move is decided here
+ *     clear                           adopt the new map
+ *
+ * Until the source adopts the map, nothing is decided: its offer and the freeze are in memory, and
+ * end with the process or when the mover falls silent. Afterwards its higher map version tells a
+ * second attempt to go on, and the target has the data. A slot never has two owners. */
+#ifndef SHARD_H
+#define SHARD_H
+
+#include "shard_map.h"
+#include "transaction.h"
+
+struct placement {
+    struct shard_map *map;
+    struct slot_set owned;
+    struct slot_set arrived; /* received whole, and waiting for the map that gives them to us */
+};
+
+struct shard {
+    struct store *store;
+    const char *name;
+    struct placement placement;
+    uint64_t map_revision; /* where the store stood when the map last changed */
+
+    struct placement next; /* has a map while the journal has it */
+    struct store_waiter placing;
+    struct slot_set leaving; /* given up by a placement that may be on disk */
+    uint64_t ticket;         /* rises with each placement that is planned */
+
+    struct offer *offer; /* offer.h */
+    struct arrival {
+        uint64_t move; /* 0 if there is none */
+        struct slot_set slots;
+        bool ready;
+        uint64_t pages;
+    } arrival;
+};
+
+/* What a step came to. If it has a `conflict`, a static sentence, nothing changed. Otherwise
+ * `status` is the store's; when it is pending, the placement changes once that commits. */
+struct shard_result {
+    const char *conflict;
+    enum store_status status;
+};
+
+#define SHARD_CONFLICT(sentence) ((struct shard_result){sentence, STORE_OK})
+
+/* Takes `map`, which came from the file. */
+void shard_init(struct shard *shard, struct store *store, const char *name, struct shard_map *map);
+
+/* Call once the store is loaded. Takes up the journalled placement, or else the file's. Returns
+ * false, having logged why, if the data and the settings do not belong together. */
+bool shard_start(struct shard *shard, int64_t now);
+
+/* Nothing may be pending. */
+void shard_free(struct shard *shard);
+
+/* As filters for a walk. */
+bool shard_owns(struct span key, const void *shard);
+bool shard_lacks(struct span key, const void *shard);
+
+/* Whether writes to an owned slot must wait for a move. */
+bool shard_is_frozen(struct shard *shard, unsigned slot, int64_t now);
+
+/* Takes `map`. Slots may be lost only to a drained offer, `move`, and gained only once they have
+ * arrived. Later versions are higher than `above`, the highest revision of the other shards. */
+struct shard_result shard_adopt(struct shard *shard, struct shard_map *map, uint64_t move,
+                                uint64_t above, int64_t now);
+
+/* Ends any arrival, and expects `slots` for `move` instead; both may be empty. The caller waits for
+ * the commit, removes every key that shard_lacks() while the ticket stays the same, and then sets
+ * arrival.ready. */
+struct shard_result shard_clear(struct shard *shard, uint64_t map_version, uint64_t move,
+                                const struct slot_set *slots, int64_t now);
+
+/* Journals that the arrival is whole. */
+struct shard_result shard_seal(struct shard *shard, int64_t now);
+
+#endif
