@@ -45,7 +45,8 @@ static void answer_without_route(struct call *call)
     if (call->request.method == METHOD_OPTIONS) {
         call->response.status = 204;
     } else {
-        bool meant_put = call->request.method == METHOD_POST && call->resource->keyed;
+        bool meant_put = call->request.method == METHOD_POST && call->resource->keyed &&
+                         call->resource->routes[METHOD_PUT].run != NULL;
         problem(call, PROBLEM_METHOD_NOT_ALLOWED,
                 "%s does not take this method; the Allow header lists those it takes.%s",
                 call->resource->label,

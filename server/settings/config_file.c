@@ -4,7 +4,7 @@
  * without their indentation, and a value is taken from the whole line. */
 #include "config_file.h"
 
-#include "encoding.h"
+#include "text_file.h"
 #include "utf8.h"
 
 #include <errno.h>
@@ -27,36 +27,13 @@ struct reader {
 };
 
 /* Appends the file as UTF-8. Returns NULL, or why it cannot. */
-static const char *decode_stream(FILE *file, struct buffer *text)
+static const char *decode_file(const char *path, struct buffer *text)
 {
-    struct decoder decoder = {.encoding = ENCODING_UTF8};
-    const char *fault = NULL;
-    while (fault == NULL && !feof(file)) {
-        char bytes[4096];
-        size_t size = fread(bytes, 1, sizeof bytes, file);
-        if (ferror(file)) {
-            return strerror(errno);
-        }
-        fault = decoder_feed(&decoder, (struct span){bytes, size}, feof(file), text);
-        if (text->failed || text->size > LARGEST_FILE) {
-            return text->failed ? strerror(ENOMEM) : "it is larger than 1MiB";
-        }
-    }
+    const char *fault = text_file_read(path, LARGEST_FILE, text);
     if (fault == NULL && memchr(buffer_span(text).data, '\0', text->size) != NULL) {
         return "it has NUL bytes, as binary data and UTF-16 with no byte-order mark do; save it "
                "as UTF-8";
     }
-    return fault;
-}
-
-static const char *decode_file(const char *path, struct buffer *text)
-{
-    FILE *file = fopen(path, "rbe");
-    if (file == NULL) {
-        return strerror(errno);
-    }
-    const char *fault = decode_stream(file, text);
-    (void)fclose(file); /* Nothing was written. */
     return fault;
 }
 
