@@ -140,7 +140,7 @@ struct shard_map *shard_map_read(const char *path, struct buffer *fault)
 {
     struct buffer text = {0};
     struct shard_map *map = NULL;
-    const char *reason = text_file_read(path, SHARD_MAP_SIZE_LIMIT, &text);
+    const char *reason = text_file_read(path, &text);
     if (reason != NULL) {
         buffer_printf(fault, "%s", reason);
     } else {

@@ -5,7 +5,11 @@
 #include <errno.h>
 #include <stdio.h>
 
-const char *text_file_read(const char *path, size_t limit, struct buffer *text)
+enum {
+    LARGEST_FILE = 1024 * 1024
+};
+
+const char *text_file_read(const char *path, struct buffer *text)
 {
     FILE *file = fopen(path, "rbe");
     if (file == NULL) {
@@ -18,8 +22,8 @@ const char *text_file_read(const char *path, size_t limit, struct buffer *text)
         size_t size = fread(bytes, 1, sizeof bytes, file);
         fault = ferror(file) ? strerror(errno)
                              : decoder_feed(&decoder, (struct span){bytes, size}, feof(file), text);
-        if (fault == NULL && (text->failed || text->size > limit)) {
-            fault = strerror(text->failed ? ENOMEM : EFBIG);
+        if (fault == NULL && (text->failed || text->size > LARGEST_FILE)) {
+            fault = text->failed ? strerror(ENOMEM) : "it is larger than 1MiB";
         }
     }
     fclose(file);

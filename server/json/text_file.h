@@ -5,7 +5,7 @@
 #include "buffer.h"
 
 /* Appends the file as UTF-8 without a byte-order mark. Returns NULL, or a static reason for the
- * user, also if the text has more than `limit` bytes. The file may be a pipe. */
-const char *text_file_read(const char *path, size_t limit, struct buffer *text);
+ * user, also if the text has more than 1MiB. The file may be a pipe. */
+const char *text_file_read(const char *path, struct buffer *text);
 
 #endif

@@ -11,10 +11,6 @@
 #include <ini.h>
 #include <stdio.h>
 
-enum {
-    LARGEST_FILE = 1024 * 1024
-};
-
 struct reader {
     const char *path;
     config_line_fn *take;
@@ -29,7 +25,7 @@ struct reader {
 /* Appends the file as UTF-8. Returns NULL, or why it cannot. */
 static const char *decode_file(const char *path, struct buffer *text)
 {
-    const char *fault = text_file_read(path, LARGEST_FILE, text);
+    const char *fault = text_file_read(path, text);
     if (fault == NULL && memchr(buffer_span(text).data, '\0', text->size) != NULL) {
         return "it has NUL bytes, as binary data and UTF-16 with no byte-order mark do; save it "
                "as UTF-8";

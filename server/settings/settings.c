@@ -187,8 +187,8 @@ static bool split_variable(const char *variable, struct span *name, struct span 
     }
     *name = span_after(*name, VARIABLE_PREFIX.size);
     *value = span_trim(*value);
-    return !span_is(*name, "URL") && !span_starts_with(*name, SPAN("PORT")) &&
-           !span_starts_with(*name, SPAN("SERVICE_"));
+    return !span_is(*name, "URL") && !span_is(*name, "CA_FILE") &&
+           !span_starts_with(*name, SPAN("PORT")) && !span_starts_with(*name, SPAN("SERVICE_"));
 }
 
 static const struct option *variable_named(struct span name)
