@@ -56,7 +56,11 @@ static bool read_expiry(struct call *call, const struct span *members, struct im
         return false;
     }
     if (!units_parse_time(buffer_span(&record->text), &record->expires_at)) {
-        return refuse(call, "\"expires_at\" must be an RFC 3339 time, as in 2030-01-31T12:00:00Z.");
+        problem(call, PROBLEM_INVALID_RECORD,
+                "\"expires_at\" must be an RFC 3339 time, as in 2030-01-31T12:00:00Z or "
+                "2030-01-31T13:00:00+01:00, not %.*s.",
+                EXCERPT(time));
+        return false;
     }
     if (record->expires_at <= ENTRY_NEVER) {
         record->expires_at = ENTRY_NEVER + 1;
@@ -122,8 +126,8 @@ bool import_record_read(struct call *call, struct span object, struct import_rec
         record->kind = IMPORT_HEADER;
         return only_members(call, members, MEMBER_HEADER, MEMBER_REVISION) &&
                (span_is(members[MEMBER_HEADER], "1") ||
-                refuse(call, "This export is in a format other than 1. Import it with the walkkv "
-                             "that made it, or a newer one."));
+                refuse(call, "\"walkkv_export\" must be 1, written just so. Import another format "
+                             "with the walkkv that made it, or a newer one."));
     }
     if (members[MEMBER_TRAILER].data != NULL) {
         record->kind = IMPORT_TRAILER;
