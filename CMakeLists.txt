@@ -5,6 +5,7 @@ project(walkkv VERSION 0.1.0 LANGUAGES C
 option(WALKKV_SERVER "Build the server and its client; off builds libwalkfirst alone" ON)
 option(WALKKV_TESTS "Build the tests (needs libcheck)" OFF)
 option(WALKKV_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(WALKKV_FUZZ "Link the targets in tests/fuzz with libFuzzer (needs Clang)" OFF)
 option(WALKKV_WERROR "Treat compiler warnings as errors" OFF)
 
 list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/config/cmake)

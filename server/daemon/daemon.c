@@ -248,6 +248,7 @@ static void assemble(struct daemon *daemon, struct store *store, struct shard_ma
     daemon->http.origins = settings->cors_origins.items;
     daemon->http.origin_count = settings->cors_origins.count;
     daemon->http.access_log = settings->access_log;
+    daemon->http.wall_clock = clock_wall;
     http_init(&daemon->http);
 
     net_init(&daemon->net, &daemon->loop, &daemon->http, settings);

@@ -254,7 +254,7 @@ enum session_state session_pump(struct session *session, struct span *input)
         http->spare_output = (struct buffer){0};
     }
     session->clock = clock_steady();
-    struct pump pump = {.session = session, .now = clock_wall()};
+    struct pump pump = {.session = session, .now = http->wall_clock()};
     enum session_state state = alternate(&pump, input);
     if (pump.fresh_replies > 0) {
         histogram_observe(&http->api->metrics->request_nanoseconds, clock_steady() - session->clock,
