@@ -137,11 +137,14 @@ static void on_signal(uv_signal_t *handle, int signal)
     if (signal != SIGHUP) {
         log_info("stopping on %s", signal == SIGTERM ? "SIGTERM" : "SIGINT");
         net_stop(&daemon->net, net_stopped, daemon);
-    } else if (load_secrets(daemon->settings, &daemon->http.tokens, &daemon->net.tls)) {
+        return;
+    }
+    if (load_secrets(daemon->settings, &daemon->http.tokens, &daemon->net.tls)) {
         log_info("reloaded tokens and certificates");
     } else {
         log_warn("the reload failed; what could not be read stays as it was");
     }
+    net_recheck_tokens(&daemon->net);
 }
 
 static bool watch_signals(struct daemon *daemon)

@@ -48,12 +48,26 @@ static bool origin_is_listed(const struct http *http, struct span origin)
     return false;
 }
 
+/* A page can also load a URL as a script or an image, for which browsers send no Origin. */
+static bool check_embedding(struct call *call)
+{
+    struct span site = call_header(call, HEADER_FETCH_SITE);
+    if (site.data == NULL || !span_is(call_header(call, HEADER_FETCH_MODE), "no-cors") ||
+        span_is(site, "same-origin") || span_is(site, "none")) {
+        return true;
+    }
+    problem(call, PROBLEM_FORBIDDEN_ORIGIN,
+            "Other sites may not embed this server's replies. Use fetch(), from an origin that "
+            "--cors-origin allows.");
+    return false;
+}
+
 static bool check_origin(const struct http *http, struct exchange *exchange)
 {
     struct call *call = &exchange->call;
     struct span origin = call_header(call, HEADER_ORIGIN);
     if (origin.data == NULL) {
-        return true;
+        return check_embedding(call);
     }
     exchange->shares_origin = origin_is_listed(http, origin);
     if (!exchange->shares_origin && !origin_is_ours(origin, call_header(call, HEADER_HOST))) {
@@ -74,20 +88,27 @@ static bool check_origin(const struct http *http, struct exchange *exchange)
     return false;
 }
 
+static struct span bearer_token(const struct call *call)
+{
+    struct span token = call_header(call, HEADER_AUTHORIZATION);
+    bool bearer = span_is_like(span_cut(&token, ' '), "bearer") && token.data != NULL;
+    return bearer ? span_trim(token) : SPAN_ABSENT;
+}
+
 static bool check_token(const struct http *http, struct call *call)
 {
     unsigned flags = call->route != NULL ? call->route->flags : 0;
     if (flags & ROUTE_OPEN) {
         return true;
     }
-    struct span token = call_header(call, HEADER_AUTHORIZATION);
-    if (!span_is_like(span_cut(&token, ' '), "bearer") || token.data == NULL) {
+    struct span token = bearer_token(call);
+    if (token.data == NULL) {
         problem(call, PROBLEM_UNAUTHORIZED,
                 "This server needs a token. Send the header Authorization: Bearer TOKEN.");
         call->response.headers = "WWW-Authenticate: Bearer realm=\"walkkv\"\r\n";
         return false;
     }
-    enum right right = tokens_check(&http->tokens, span_trim(token));
+    enum right right = tokens_check(&http->tokens, token);
     call->request.read_only = right != RIGHT_WRITE;
     if (right == RIGHT_NONE) {
         problem(call, PROBLEM_UNAUTHORIZED, "The server does not know this token. Check it.");
@@ -112,4 +133,13 @@ bool access_check(const struct http *http, struct exchange *exchange, bool unix_
         return false;
     }
     return check_origin(http, exchange) && (!guarded || check_token(http, call));
+}
+
+bool access_still_allows(const struct http *http, const struct call *call)
+{
+    if (!tokens_required(&http->tokens) || (call->route->flags & ROUTE_OPEN)) {
+        return true;
+    }
+    enum right right = tokens_check(&http->tokens, bearer_token(call));
+    return right == RIGHT_WRITE || (right == RIGHT_READ && !(call->route->flags & ROUTE_WRITES));
 }

@@ -8,4 +8,7 @@
  * refusal or as a CORS preflight. No browser can reach a `unix_socket`. */
 bool access_check(const struct http *http, struct exchange *exchange, bool unix_socket);
 
+/* Whether a call that passed access_check() would pass with the tokens as they are now. */
+bool access_still_allows(const struct http *http, const struct call *call);
+
 #endif

@@ -6,9 +6,7 @@
 
 enum {
     SPARE_LIMIT = 1024,
-    KEPT_HEAD = 2048,
-    /* Every connection may buffer this much, so that small requests are served whatever else is. */
-    FREE_ROOM = 16 * 1024
+    KEPT_HEAD = 2048
 };
 
 static void wake_session(struct call *call)
@@ -20,7 +18,7 @@ static void wake_session(struct call *call)
 static bool call_has_room(struct call *call, size_t bytes)
 {
     struct session *session = CONTAINER_OF(call, struct exchange, call)->session;
-    return bytes <= FREE_ROOM || session->http->has_room(session, bytes);
+    return bytes <= HTTP_FREE_ROOM || session->http->has_room(session, bytes);
 }
 
 void http_init(struct http *http)

@@ -7,6 +7,11 @@
 
 #include <llhttp.h>
 
+enum {
+    /* Every connection may buffer this much, so that small requests are served whatever else is. */
+    HTTP_FREE_ROOM = 16 * 1024
+};
+
 struct session;
 
 struct http {

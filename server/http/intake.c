@@ -6,7 +6,7 @@
 enum {
     /* Reading past a refused body of this size costs the client less than a new connection. */
     DISCARD_LIMIT = 64 * 1024,
-    FIRST_BODY_CAPACITY = 128 * 1024
+    FIRST_BODY_CAPACITY = 8 * 1024
 };
 
 static bool has_body(const llhttp_t *parser)
@@ -30,6 +30,9 @@ static void close_after_refusal(struct session *session)
     }
     exchange->answered = exchange->call.job == NULL;
     exchange->keep_alive = false;
+    if (exchange->answered) {
+        buffer_free(&exchange->call.body);
+    }
     session->receiving = NULL;
     session->intake = INTAKE_CLOSED;
 }

@@ -74,4 +74,5 @@ void outbox_free(struct outbox *outbox)
 {
     drop_tail(outbox);
     buffer_free(&outbox->bytes);
+    outbox->sent = 0;
 }

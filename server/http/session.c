@@ -1,5 +1,6 @@
 #include "session.h"
 
+#include "access.h"
 #include "clock.h"
 #include "intake.h"
 #include "reply.h"
@@ -70,6 +71,10 @@ static bool streams_body(const struct exchange *exchange)
 
 static bool wants_input(const struct session *session, size_t queue_limit)
 {
+    /* A stream may never end, so nothing piles up behind it. */
+    if (session->queued > 0 && oldest(session)->head_sent) {
+        return false;
+    }
     if (session->intake == INTAKE_BETWEEN) {
         return session->queued < queue_limit;
     }
@@ -79,15 +84,23 @@ static bool wants_input(const struct session *session, size_t queue_limit)
     return session->intake != INTAKE_CLOSED;
 }
 
+static bool is_crowded(struct session *session)
+{
+    if (session->queued == 0) {
+        return false;
+    }
+    size_t held = session_held(session);
+    return session->queued >= QUEUE_LIMIT || held >= QUEUE_BYTES ||
+           (held > HTTP_FREE_ROOM && !session->http->has_room(session, 0));
+}
+
 /* Parses a group of requests, and returns whether that changed anything. */
 static bool take_input(struct session *session, struct span *input)
 {
     size_t size = input->size;
     enum intake intake = session->intake;
     struct list *before = session->queue.previous;
-    bool crowded = session->queued > 0 &&
-                   (session->queued >= QUEUE_LIMIT || session_held(session) >= QUEUE_BYTES);
-    size_t queue_limit = crowded ? 0 : session->queued + GROUP_SIZE;
+    size_t queue_limit = is_crowded(session) ? 0 : session->queued + GROUP_SIZE;
     while (input->size > 0 && wants_input(session, queue_limit)) {
         intake_feed(session, input);
     }
@@ -272,6 +285,13 @@ void session_sent(struct session *session)
     } else {
         buffer_free(bytes);
     }
+}
+
+bool session_revoked(const struct session *session)
+{
+    const struct exchange *exchange = oldest(session);
+    return exchange != NULL && exchange->call.job != NULL &&
+           !access_still_allows(session->http, &exchange->call);
 }
 
 enum session_wait session_wait(const struct session *session)

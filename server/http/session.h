@@ -63,6 +63,9 @@ void session_sent(struct session *session);
 /* Answers the request that is arriving, or the next, with a problem, and takes no more. */
 void session_refuse(struct session *session, enum problem which, const char *detail);
 
+/* Whether it is running a long request that the tokens no longer allow. */
+bool session_revoked(const struct session *session);
+
 /* What the session is waiting for. */
 enum session_wait {
     SESSION_IDLE,     /* a request */

@@ -18,32 +18,28 @@ static void digest(const struct tokens *tokens, struct span token, unsigned char
     crypto_shorthash_siphashx24(out, (const unsigned char *)token.data, token.size, tokens->secret);
 }
 
-static bool add_token(struct tokens *tokens, struct span token, enum right right,
-                      const char *source)
+/* Returns NULL, or what is wrong. */
+static const char *add_token(struct tokens *tokens, struct span token, enum right right)
 {
     bool visible = token.size > 0;
     for (size_t i = 0; i < token.size; i++) {
         visible &= token.data[i] > ' ' && token.data[i] <= '~';
     }
     if (!visible) {
-        log_error("%s has a token that is not visible ASCII without spaces; "
-                  "`openssl rand -hex 32` makes a good one",
-                  source);
-        return false;
+        return "a token is visible ASCII without spaces; `openssl rand -hex 32` makes a good one";
+    }
+    if (token.data[0] == '"' || token.data[0] == '\'') {
+        return "write the token without quotes";
     }
     enum right had = tokens_check(tokens, token);
     if (had != RIGHT_NONE && had != right) {
-        log_error("%s has a token that may write as well; give readers one of their own", source);
-        return false;
+        return "this token may write as well; give readers one of their own";
     }
     unsigned char record[RECORD_SIZE];
     digest(tokens, token, record);
     record[DIGEST_SIZE] = (unsigned char)right;
     buffer_append(&tokens->digests, record, sizeof record);
-    if (tokens->digests.failed) {
-        log_error("out of memory for the tokens of %s", source);
-    }
-    return !tokens->digests.failed;
+    return tokens->digests.failed ? strerror(ENOMEM) : NULL;
 }
 
 /* Returns NULL, or what is wrong. */
@@ -75,9 +71,15 @@ static bool add_file(struct tokens *tokens, const char *path, enum right right)
     }
     bool ok = fault == NULL;
     size_t before = tokens->digests.size;
-    for (struct span rest = buffer_span(&text); ok && rest.data != NULL;) {
-        struct span line = span_trim(span_cut(&rest, '\n'));
-        ok = line.size == 0 || line.data[0] == '#' || add_token(tokens, line, right, path);
+    struct span rest = buffer_span(&text);
+    char line_end = memchr(rest.data, '\n', rest.size) != NULL ? '\n' : '\r';
+    for (size_t number = 1; ok && rest.data != NULL; number++) {
+        struct span line = span_trim(span_cut(&rest, line_end));
+        fault = line.size == 0 || line.data[0] == '#' ? NULL : add_token(tokens, line, right);
+        if (fault != NULL) {
+            log_error("the token file %s, line %zu: %s", path, number, fault);
+            ok = false;
+        }
     }
     if (ok && tokens->digests.size == before) {
         log_error("the token file %s has no token; put one on a line of its own", path);
@@ -93,8 +95,11 @@ static bool add_file(struct tokens *tokens, const char *path, enum right right)
 static bool add_sources(struct tokens *tokens, const char *variable, const char *token,
                         const char *path, enum right right)
 {
-    return (token == NULL || add_token(tokens, span_trim(span_of(token)), right, variable)) &&
-           (path == NULL || add_file(tokens, path, right));
+    const char *fault = token != NULL ? add_token(tokens, span_trim(span_of(token)), right) : NULL;
+    if (fault != NULL) {
+        log_error("%s: %s", variable, fault);
+    }
+    return fault == NULL && (path == NULL || add_file(tokens, path, right));
 }
 
 bool tokens_load(struct tokens *tokens, const struct token_sources *sources)

@@ -1,13 +1,16 @@
 #include "connection.h"
 
+#include "budget.h"
 #include "send.h"
 
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 enum {
     LINGER_MILLISECONDS = 2000,
     STOPPING_LINGER_MILLISECONDS = 100,
+    STREAM_PUMP_MILLISECONDS = 1000,
     /* What OpenSSL holds for a connection in mid-handshake, near enough. */
     HANDSHAKE_BYTES = 48 * 1024
 };
@@ -34,7 +37,7 @@ void connection_close(struct connection *connection)
     } else {
         net->metrics->connections--;
     }
-    net->metrics->buffer_bytes -= connection->held;
+    budget_charge(connection, 0);
     list_remove(&connection->link);
     list_remove(&connection->scheduled);
     list_remove(&connection->surplus);
@@ -47,6 +50,10 @@ static void stand(struct connection *connection, enum standing standing)
     connection->active_at = uv_now(connection->net->loop);
     list_remove(&connection->link);
     list_append(&connection->net->standing[standing], &connection->link);
+    if (list_linked(&connection->holding)) {
+        list_remove(&connection->holding);
+        list_append(&connection->net->holders, &connection->holding);
+    }
 }
 
 static bool in_handshake(const struct connection *connection)
@@ -75,14 +82,9 @@ static enum standing standing_of(const struct connection *connection)
 
 static void account(struct connection *connection)
 {
-    size_t held = session_held(&connection->session) + connection->stash.capacity +
-                  send_held(connection) + (in_handshake(connection) ? HANDSHAKE_BYTES : 0);
-    bool grew = held > connection->held;
-    connection->net->metrics->buffer_bytes += held - connection->held;
-    connection->held = held;
-    if (grew) {
-        net_make_room(connection, 0);
-    }
+    budget_charge(connection, session_held(&connection->session) + connection->stash.capacity +
+                                  send_held(connection) +
+                                  (in_handshake(connection) ? HANDSHAKE_BYTES : 0));
 }
 
 static void lend_input(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
@@ -161,6 +163,7 @@ static void flush(struct connection *connection, bool busy)
 static void after_write(struct connection *connection, bool ok)
 {
     if (ok) {
+        connection->heard_since = uv_now(connection->net->loop);
         flush(connection, true);
     } else {
         connection_close(connection);
@@ -280,9 +283,9 @@ static bool has_stalled(struct connection *connection, uint64_t now)
         return false;
     }
     if (in_handshake(connection)) {
-        since = connection->opened_at;
+        since = connection->heard_since;
     } else if (connection->write == NULL && session_wait(session) == SESSION_IN_HEAD) {
-        since = session->receiving->started / 1000000;
+        since = MAX(session->receiving->started / 1000000, connection->heard_since);
     }
     return now >= since + timeout;
 }
@@ -298,7 +301,8 @@ void connection_tick(struct connection *connection)
             connection_close(connection);
         }
     } else if (connection->standing == STANDING_SERVER) {
-        if (session_wait(&connection->session) == SESSION_STREAMING) {
+        if (now - connection->active_at >= STREAM_PUMP_MILLISECONDS &&
+            session_wait(&connection->session) == SESSION_STREAMING) {
             net_schedule(connection, &net->busy);
         }
     } else if (connection->standing == STANDING_CLIENT && has_stalled(connection, now)) {
@@ -311,6 +315,24 @@ void connection_tick(struct connection *connection)
                        "The request stalled. Send it without pauses, or raise --request-timeout.");
         net_schedule(connection, &net->woken);
     }
+}
+
+void connection_shed(struct connection *connection)
+{
+    connection->net->metrics->connections_shed++;
+    if (connection->standing == STANDING_CLIENT && can_run(connection) &&
+        !in_handshake(connection)) {
+        session_refuse(&connection->session, PROBLEM_BUFFERS_FULL,
+                       "The request paused while others needed its memory. Send it without "
+                       "pauses, or raise --max-buffer-memory.");
+        budget_charge(connection, 0); /* what is left goes with the reply, in the next turn */
+        net_schedule(connection, &connection->net->woken);
+        return;
+    }
+    /* One turn of the loop may shed thousands, so their memory cannot wait for its end. */
+    connection_close(connection);
+    buffer_free(&connection->stash);
+    send_abandon(connection);
 }
 
 void connection_stop(struct connection *connection)
@@ -380,9 +402,10 @@ bool connection_accept(struct net *net, uv_stream_t *listener)
     }
     connection->socket.handle.data = connection;
     connection->net = net;
-    connection->opened_at = uv_now(net->loop);
+    connection->heard_since = uv_now(net->loop);
     list_init(&connection->link);
     list_init(&connection->scheduled);
+    list_init(&connection->holding);
     list_init(&connection->surplus);
     session_init(&connection->session, net->http);
     connection->session.unix_socket = unix_socket;

@@ -23,9 +23,10 @@ struct connection {
 
     struct list link;      /* in net->standing */
     struct list scheduled; /* in net->woken or net->busy */
+    struct list holding;   /* in net->holders */
     struct list surplus;   /* in net->surplus */
-    uint64_t opened_at;    /* these three are in the loop's milliseconds */
-    uint64_t active_at;
+    uint64_t active_at;    /* these three are in the loop's milliseconds */
+    uint64_t heard_since;  /* when it was opened, or last ceased to wait for room to send */
     uint64_t lingering_since;
     enum standing standing;
 
@@ -44,6 +45,9 @@ void connection_pump(struct connection *connection);
 /* Enforces the time limits. It closes or moves no other connection. */
 void connection_tick(struct connection *connection);
 
+/* Takes back its buffers at once, with a 503 if it can still be told. Not during its own turn. */
+void connection_shed(struct connection *connection);
+
 /* The server is stopping: close if idle, else after the requests in flight. */
 void connection_stop(struct connection *connection);
 
@@ -52,7 +56,6 @@ void connection_close(struct connection *connection);
 
 /* net.c, for connections. */
 void net_schedule(struct connection *connection, struct list *queue);
-bool net_make_room(struct connection *connection, size_t bytes);
 void net_start_ticking(struct net *net);
 
 #endif

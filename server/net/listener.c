@@ -4,6 +4,7 @@
 #include "log.h"
 
 #include <errno.h>
+#include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -12,7 +13,8 @@
 
 enum {
     BACKLOG = 4096,
-    RETRY_MILLISECONDS = 100
+    RETRY_MILLISECONDS = 100,
+    UNSENT_LIMIT = 256 * 1024
 };
 
 struct listener {
@@ -154,6 +156,18 @@ void listeners_close(struct net *net)
     }
 }
 
+/* Left alone, the kernel keeps megabytes for each client that does not read, and charges them to
+ * our cgroup. Connections inherit this from their listener. */
+static void limit_unsent(struct listener *listener)
+{
+    uv_os_fd_t socket;
+    int limit = UNSENT_LIMIT;
+    if (uv_fileno(&listener->socket.handle, &socket) == 0 &&
+        setsockopt(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &limit, sizeof limit) != 0) {
+        log_debug("cannot limit what the kernel buffers: %s", strerror(errno));
+    }
+}
+
 static int listen_tcp(struct net *net, const struct sockaddr *address)
 {
     struct listener *listener;
@@ -170,6 +184,8 @@ static int listen_tcp(struct net *net, const struct sockaddr *address)
         (error = uv_tcp_getsockname(&listener->socket.tcp, (struct sockaddr *)&listener->address,
                                     &size)) != 0) {
         close_listener(listener);
+    } else {
+        limit_unsent(listener);
     }
     return error;
 }

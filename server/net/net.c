@@ -1,6 +1,7 @@
 /* Shares the loop's time and the buffers among connections, and closes those that stall. */
 #include "net.h"
 
+#include "budget.h"
 #include "clock.h"
 #include "connection.h"
 #include "listener.h"
@@ -13,9 +14,6 @@ enum {
     STOPPING_TICK_MILLISECONDS = 10,
     STOP_MILLISECONDS = 5000,
     SLICE_NANOSECONDS = 500000,
-    /* A client that has made no progress for this long gives up its buffers when they are needed.
-     */
-    SHED_MILLISECONDS = 1000,
     /* For the journal, the listeners, libuv, a reload, and connections that are being refused. */
     RESERVED_FILES = 32 + SURPLUS_LIMIT,
     HIGHEST_CONNECTIONS = 500000
@@ -65,29 +63,9 @@ static void wake(struct session *session)
     net_schedule(connection, &connection->net->woken);
 }
 
-bool net_make_room(struct connection *connection, size_t bytes)
-{
-    struct net *net = connection->net;
-    struct metrics *metrics = net->metrics;
-    list_for_each (link, &net->standing[STANDING_CLIENT]) {
-        struct connection *other = CONTAINER_OF(link, struct connection, link);
-        if (metrics->buffer_bytes + bytes <= metrics->max_buffer_bytes ||
-            uv_now(net->loop) - other->active_at < SHED_MILLISECONDS) {
-            break;
-        }
-        if (other != connection) {
-            metrics->connections_shed++;
-            connection_close(other);
-        }
-    }
-    /* A request larger than the whole bound is still served when it is nearly alone. */
-    return metrics->buffer_bytes + bytes <= metrics->max_buffer_bytes ||
-           metrics->buffer_bytes - connection->held <= metrics->max_buffer_bytes / 8;
-}
-
 static bool has_room(struct session *session, size_t bytes)
 {
-    return net_make_room(CONTAINER_OF(session, struct connection, session), bytes);
+    return budget_has_room(CONTAINER_OF(session, struct connection, session), bytes);
 }
 
 static void for_each_connection(struct list *list, void (*visit)(struct connection *connection))
@@ -117,12 +95,20 @@ static void close_idle(struct net *net)
 static void tick(uv_timer_t *ticker)
 {
     struct net *net = ticker->data;
+    /* If it was the server that paused, clients are heard before they are judged. */
+    uint64_t now = uv_now(net->loop);
+    net->excusing = !net->excusing && now - net->ticked_at > 2 * (uint64_t)TICK_MILLISECONDS;
+    if (net->excusing) {
+        return;
+    }
+    net->ticked_at = now;
     close_idle(net);
     for (unsigned standing = STANDING_CLIENT; standing < STANDING_COUNT; standing++) {
         list_for_each (link, &net->standing[standing]) {
             connection_tick(CONTAINER_OF(link, struct connection, link));
         }
     }
+    budget_enforce(net);
     if (net->open_count == 0) {
         uv_timer_stop(ticker);
     }
@@ -131,6 +117,7 @@ static void tick(uv_timer_t *ticker)
 void net_start_ticking(struct net *net)
 {
     if (!uv_is_active((uv_handle_t *)&net->ticker)) {
+        net->ticked_at = uv_now(net->loop);
         uv_timer_start(&net->ticker, tick, TICK_MILLISECONDS, TICK_MILLISECONDS);
     }
 }
@@ -169,6 +156,7 @@ void net_init(struct net *net, uv_loop_t *loop, struct http *http, const struct 
         list_init(&net->standing[standing]);
     }
     list_init(&net->surplus);
+    list_init(&net->holders);
     list_init(&net->woken);
     list_init(&net->busy);
     /* Neither can fail, nor can starting or stopping them. */
@@ -176,6 +164,19 @@ void net_init(struct net *net, uv_loop_t *loop, struct http *http, const struct 
     uv_timer_init(loop, &net->ticker);
     net->scheduler.data = net;
     net->ticker.data = net;
+}
+
+static void close_if_revoked(struct connection *connection)
+{
+    if (session_revoked(&connection->session)) {
+        connection_close(connection);
+    }
+}
+
+void net_recheck_tokens(struct net *net)
+{
+    for_each_connection(&net->standing[STANDING_CLIENT], close_if_revoked);
+    for_each_connection(&net->standing[STANDING_SERVER], close_if_revoked);
 }
 
 static void report_stopped(uv_handle_t *ticker)

@@ -37,6 +37,7 @@ struct net {
 
     struct list listeners;
     struct list standing[STANDING_COUNT]; /* connections, least recently active first */
+    struct list holders;                  /* those that hold much, in the same order */
     struct list surplus;                  /* connections that are being refused */
     size_t surplus_count;
     size_t open_count; /* with those, and those that are closing */
@@ -46,6 +47,8 @@ struct net {
     struct list busy;  /* connections with more work than one turn allows */
 
     uv_timer_t ticker;
+    uint64_t ticked_at; /* when clients were last looked at */
+    bool excusing;      /* the last tick came late, and judged nobody */
     uint64_t stop_deadline;
     void (*stopped)(void *context);
     void *context;
@@ -56,6 +59,9 @@ struct net {
 
 /* The arguments outlive `net`. Cannot fail, and must be followed by net_stop() in the end. */
 void net_init(struct net *net, uv_loop_t *loop, struct http *http, const struct settings *settings);
+
+/* After a reload: closes the watches, exports and imports whose token no longer allows them. */
+void net_recheck_tokens(struct net *net);
 
 /* Stops listening, finishes the requests in flight, and calls `stopped` from the loop once every
  * connection is closed. Clients get a few seconds; calling it again closes them at once. */

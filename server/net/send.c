@@ -41,6 +41,14 @@ size_t send_held(const struct connection *connection)
     return connection->write != NULL ? connection->write->ciphertext.capacity : 0;
 }
 
+void send_abandon(struct connection *connection)
+{
+    outbox_free(&connection->session.outbox);
+    if (connection->write != NULL) {
+        buffer_free(&connection->write->ciphertext);
+    }
+}
+
 static void written(uv_write_t *request, int status)
 {
     struct write *write = CONTAINER_OF(request, struct write, request);

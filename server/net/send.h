@@ -17,6 +17,9 @@ enum send_result send_output(struct connection *connection,
 /* Whether the client has taken any of the write in flight since the last call. */
 bool send_progressed(struct connection *connection);
 
+/* Frees what a closed connection had yet to send. */
+void send_abandon(struct connection *connection);
+
 /* The memory that the write in flight holds outside the outbox. */
 size_t send_held(const struct connection *connection);
 
