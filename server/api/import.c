@@ -138,6 +138,11 @@ static struct span next_object(struct call *call, struct import *import)
     struct span rest = unread(import);
     struct json_error error;
     struct span object = json_first_value(rest, JSON_DEPTH_LIMIT + 1, &error);
+    if (object.data != NULL && object.size == rest.size && json_type(object) == JSON_NUMBER &&
+        !import->decoded_all) {
+        object = SPAN_ABSENT; /* it may have more digits */
+        error.fault = JSON_TRUNCATED;
+    }
     size_t limit = api_envelope_limit(call->api) + KEY_ALLOWANCE;
     /* The first bytes of a character or a mark look like a fault until the rest is here. */
     bool unfinished =
