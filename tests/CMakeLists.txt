@@ -59,6 +59,7 @@ if(WALKKV_SERVER)
     target_link_libraries(bench.jobs PRIVATE system.helpers)
     add_tests(system/dashboard test_harness)
     add_dependencies(system.dashboard.page walkfirst-sim)
+    add_tests(system/tls system.helpers PkgConfig::openssl)
     add_subdirectory(fuzz)
 endif()
 

@@ -335,9 +335,21 @@ void connection_shed(struct connection *connection)
     send_abandon(connection);
 }
 
+void connection_dismiss(struct connection *connection)
+{
+    /* Without close_notify, a TLS client would report that the connection was cut. */
+    if (connection->tls != NULL) {
+        connection->finished = true;
+        send_output(connection, after_write);
+    }
+    connection_close(connection);
+}
+
 void connection_stop(struct connection *connection)
 {
-    if (connection->standing == STANDING_IDLE || in_handshake(connection)) {
+    if (connection->standing == STANDING_IDLE) {
+        connection_dismiss(connection);
+    } else if (in_handshake(connection)) {
         connection_close(connection);
     } else {
         net_schedule(connection, &connection->net->woken);

@@ -48,6 +48,9 @@ void connection_tick(struct connection *connection);
 /* Takes back its buffers at once, with a 503 if it can still be told. Not during its own turn. */
 void connection_shed(struct connection *connection);
 
+/* Closes a connection that is idle. */
+void connection_dismiss(struct connection *connection);
+
 /* The server is stopping: close if idle, else after the requests in flight. */
 void connection_stop(struct connection *connection);
 

@@ -88,7 +88,7 @@ static void close_idle(struct net *net)
         if (uv_now(net->loop) - connection->active_at < net->settings->idle_timeout) {
             break;
         }
-        connection_close(connection);
+        connection_dismiss(connection);
     }
 }
 
