@@ -220,7 +220,7 @@ END_TEST
 
 START_TEST(the_alerts_pass_their_rule_tests)
 {
-    assert_exit(RUN("promtool", "test", "rules", CONFIG "/prometheus/alerts_test.yml"), 0);
+    assert_exit(shell_run("promtool test rules '%s'", CONFIG "/prometheus/alerts_test.yml"), 0);
 }
 END_TEST
 
