@@ -134,6 +134,10 @@ START_TEST(the_document_needs_no_token)
 }
 END_TEST
 
+#define MAP                                                                                   \
+    "{'walkkv_shard_map':1,'cluster':'c','version':1,'shards':[{'name':'a','url':'http://a'," \
+    "'slots':'0-511'},{'name':'b','url':'http://b','slots':'512-1023'}]}"
+
 /* Every operation has one that succeeds. In a body, ' stands for ". */
 static const struct example {
     int status;
@@ -185,6 +189,17 @@ static const struct example {
     {200, "GET", "/dashboard/main.js", NULL, NULL},
     {200, "GET", "/", NULL, NULL},
     {200, "GET", "/", NULL, "Accept: text/html\r\n"},
+    {404, "GET", "/v1/cluster", NULL, NULL},
+    /* From this one on, the server is a shard. */
+    {200, "GET", "/v1/cluster", NULL, NULL},
+    {204, "PUT", "/v1/cluster?above=1", MAP, NULL},
+    {200, "GET", "/v1/keys", NULL, "Walkkv-Shard: a\r\n"},
+    {200, "GET", "/v1/export", NULL, "Walkkv-Shard: a\r\n"},
+    {204, "POST", "/v1/cluster/offer?version=1&move=1&slots=0", NULL, NULL},
+    {200, "POST", "/v1/cluster/read?move=1&freeze=true", NULL, NULL},
+    {409, "POST", "/v1/cluster/read?move=2", NULL, NULL},
+    {200, "POST", "/v1/cluster/clear?version=1&move=2&slots=600", NULL, NULL},
+    {204, "POST", "/v1/cluster/write?move=2", "{'page':1,'state':'copying'}\n", NULL},
 };
 
 static const struct resource *resource_of(const struct example *example)
@@ -304,6 +319,10 @@ START_TEST(the_document_is_valid_and_real_requests_and_replies_fit_it)
     /* Revisions start from 0 only on disk. */
     start_again((struct server_options){.flags = WORDS("--fsync=everysec")});
     for (size_t i = 0; i < COUNT_OF(EXAMPLES); i++) {
+        if (EXAMPLES[i].status == 200 && strcmp(EXAMPLES[i].target, "/v1/cluster") == 0) {
+            struct path map = folder_write_text(folder_create().text, "map", double_quoted(MAP));
+            START_AGAIN("--shard=a", "--shard-map", map.text);
+        }
         run_example(&EXAMPLES[i]);
     }
     ck_assert_str_eq(complaints(), "");
