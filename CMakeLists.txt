@@ -6,6 +6,7 @@ option(WALKKV_SERVER "Build the server and its client; off builds libwalkfirst a
 option(WALKKV_TESTS "Build the tests (needs libcheck)" OFF)
 option(WALKKV_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(WALKKV_FUZZ "Link the targets in tests/fuzz with libFuzzer (needs Clang)" OFF)
+option(WALKKV_LTO "Optimise the server across its files, when linking" ON)
 option(WALKKV_WERROR "Treat compiler warnings as errors" OFF)
 
 list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/config/cmake)

@@ -7,6 +7,12 @@ require_package(openssl openssl libssl-dev)
 include(Dashboard)
 include(Embed)
 require_package(zlib zlib zlib1g-dev)
+
+# Not the library, whose installed archive must suit any linker.
+if(WALKKV_LTO)
+    include(CheckIPOSupported)
+    check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
+endif()
 include(Llhttp)
 
 add_compile_definitions(_GNU_SOURCE WALKKV_VERSION="${PROJECT_VERSION}")

@@ -1,8 +1,8 @@
 #include "routes.h"
 
-#define KEYED(prefix) {prefix, sizeof(prefix) - 1}, prefix "{key}", true
-#define FILES(prefix) {prefix, sizeof(prefix) - 1}, prefix "{file}", true
-#define PLAIN(path) {path, sizeof(path) - 1}, path, false
+#define KEYED(prefix) SPAN_INIT(prefix), prefix "{key}", true
+#define FILES(prefix) SPAN_INIT(prefix), prefix "{file}", true
+#define PLAIN(path) SPAN_INIT(path), path, false
 #define TAKES(name) BIT(PARAMETER_##name)
 
 enum {

@@ -13,7 +13,10 @@ struct span {
     size_t size;
 };
 
-#define SPAN(literal) ((struct span){"" literal, sizeof(literal) - 1})
+/* clang-format off */
+#define SPAN_INIT(literal) {"" literal, sizeof(literal) - 1}
+/* clang-format on */
+#define SPAN(literal) ((struct span)SPAN_INIT(literal))
 #define SPAN_ABSENT ((struct span){NULL, 0})
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))

@@ -6,27 +6,22 @@
 #include "problem.h"
 
 static const struct span HEADER_NAMES[HEADER_COUNT] = {
-#define NAME(text)             \
-    {                          \
-        text, sizeof(text) - 1 \
-    }
-    [HEADER_ACCEPT] = NAME("accept"),
-    [HEADER_AUTHORIZATION] = NAME("authorization"),
-    [HEADER_CONTENT_ENCODING] = NAME("content-encoding"),
-    [HEADER_CONTENT_RANGE] = NAME("content-range"),
-    [HEADER_CONTENT_TYPE] = NAME("content-type"),
-    [HEADER_EXPECT] = NAME("expect"),
-    [HEADER_FETCH_MODE] = NAME("sec-fetch-mode"),
-    [HEADER_FETCH_SITE] = NAME("sec-fetch-site"),
-    [HEADER_HOST] = NAME("host"),
-    [HEADER_IF_MATCH] = NAME("if-match"),
-    [HEADER_IF_NONE_MATCH] = NAME("if-none-match"),
-    [HEADER_LAST_EVENT_ID] = NAME("last-event-id"),
-    [HEADER_ORIGIN] = NAME("origin"),
-    [HEADER_PREFLIGHT_METHOD] = NAME("access-control-request-method"),
-    [HEADER_SHARD] = NAME("walkkv-shard"),
-    [HEADER_TRANSFER_ENCODING] = NAME("transfer-encoding"),
-#undef NAME
+    [HEADER_ACCEPT] = SPAN_INIT("accept"),
+    [HEADER_AUTHORIZATION] = SPAN_INIT("authorization"),
+    [HEADER_CONTENT_ENCODING] = SPAN_INIT("content-encoding"),
+    [HEADER_CONTENT_RANGE] = SPAN_INIT("content-range"),
+    [HEADER_CONTENT_TYPE] = SPAN_INIT("content-type"),
+    [HEADER_EXPECT] = SPAN_INIT("expect"),
+    [HEADER_FETCH_MODE] = SPAN_INIT("sec-fetch-mode"),
+    [HEADER_FETCH_SITE] = SPAN_INIT("sec-fetch-site"),
+    [HEADER_HOST] = SPAN_INIT("host"),
+    [HEADER_IF_MATCH] = SPAN_INIT("if-match"),
+    [HEADER_IF_NONE_MATCH] = SPAN_INIT("if-none-match"),
+    [HEADER_LAST_EVENT_ID] = SPAN_INIT("last-event-id"),
+    [HEADER_ORIGIN] = SPAN_INIT("origin"),
+    [HEADER_PREFLIGHT_METHOD] = SPAN_INIT("access-control-request-method"),
+    [HEADER_SHARD] = SPAN_INIT("walkkv-shard"),
+    [HEADER_TRANSFER_ENCODING] = SPAN_INIT("transfer-encoding"),
 };
 
 static const unsigned LIST_HEADERS = BIT(HEADER_ACCEPT) | BIT(HEADER_CONTENT_ENCODING) |
@@ -72,15 +67,29 @@ static struct span take_line(struct span *rest)
     return line;
 }
 
+/* llhttp has checked that `name` is a token, and there this bit tells only letters' case. */
+static bool is_named(struct span name, struct span lower)
+{
+    if (name.size != lower.size) {
+        return false;
+    }
+    int differences = 0;
+    for (size_t i = 0; i < lower.size; i++) {
+        differences |= (name.data[i] | 0x20) ^ lower.data[i];
+    }
+    return differences == 0;
+}
+
 static enum header header_named(struct span name)
 {
-    unsigned header = 0;
-    while (header < HEADER_COUNT &&
-           (HEADER_NAMES[header].size != name.size ||
-            strncasecmp(HEADER_NAMES[header].data, name.data, name.size) != 0)) {
-        header++;
+    /* Unrolled, the table turns into constants. */
+#pragma GCC unroll 32
+    for (unsigned header = 0; header < HEADER_COUNT; header++) {
+        if (is_named(name, HEADER_NAMES[header])) {
+            return header;
+        }
     }
-    return header;
+    return HEADER_COUNT;
 }
 
 /* Gives each header in `repeated` all its lines as one list. The lists together are shorter than
