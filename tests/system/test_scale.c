@@ -145,6 +145,8 @@ enum sizes {
     SIZES_COUNT
 };
 
+static const char *const SIZES_NAMES[SIZES_COUNT] = {"small", "mixed", "shifting"};
+
 static size_t next_size(enum sizes sizes, size_t turnover, uint64_t *random)
 {
     if (sizes == SIZES_MIXED) {
@@ -203,8 +205,8 @@ static void evict_ten_times(enum sizes sizes, bool durable)
 
     size_t peak = server_peak_resident_bytes(server);
     FIGURE("%s values, %s: peak %.1f MiB, %.3f times the cap; %.0f evictions, no hot key\n",
-           (const char *[]){"small", "mixed", "shifting"}[sizes], durable ? "durable" : "in memory",
-           mib(peak), mib(peak) / mib(cap), server_metric(server, "walkkv_evictions_total"));
+           SIZES_NAMES[sizes], durable ? "durable" : "in memory", mib(peak), mib(peak) / mib(cap),
+           server_metric(server, "walkkv_evictions_total"));
     assert_resident(peak, cap + (cap / 5 > EVICTION_OVERHEAD ? cap / 5 : EVICTION_OVERHEAD));
     for (unsigned naps = 0; server_metric(server, "walkkv_memory_bytes") > (double)cap;) {
         keep_waiting(&naps, "eviction to catch up");
@@ -214,7 +216,7 @@ static void evict_ten_times(enum sizes sizes, bool durable)
 
 START_TEST(ten_times_the_cap_stays_near_it_and_keeps_the_hot_keys)
 {
-    evict_ten_times(_i % SIZES_COUNT, _i >= SIZES_COUNT);
+    evict_ten_times(_i / 2, _i % 2 == 1);
 }
 END_TEST
 
@@ -225,7 +227,10 @@ Suite *test_suite(void)
                    export_then_import_is_byte_exact_in_constant_memory);
     tcase_add_test(fresh_server_case(suite, "delete"),
                    resident_memory_falls_once_every_key_is_deleted);
-    tcase_add_loop_test(fresh_server_case(suite, "evict"),
-                        ten_times_the_cap_stays_near_it_and_keeps_the_hot_keys, 0, 2 * SIZES_COUNT);
+    for (int sizes = 0; sizes < SIZES_COUNT; sizes++) {
+        tcase_add_loop_test(fresh_server_case(suite, SIZES_NAMES[sizes]),
+                            ten_times_the_cap_stays_near_it_and_keeps_the_hot_keys, 2 * sizes,
+                            2 * sizes + 2);
+    }
     return suite;
 }
