@@ -1,6 +1,7 @@
 #include "daemon.h"
 
 #include "clock.h"
+#include "heap.h"
 #include "journal.h"
 #include "listener.h"
 #include "upkeep.h"
@@ -218,6 +219,7 @@ static struct store *create_store(const struct settings *settings)
         .block_size = settings->block_size,
         .max_memory = settings->max_memory,
         .evict = settings->evict,
+        .heap_waste = heap_waste,
         .watch_history = settings->watch_history,
     };
     randombytes_buf(options.secret, sizeof options.secret);

@@ -6,7 +6,10 @@
 enum {
     /* A count that gets here stays here: a leak is better than a use after free. */
     REFERENCE_LIMIT = (1 << ENTRY_REFERENCE_BITS) - 1,
-    EXPIRY_SIZE = sizeof(int64_t) + sizeof(uint32_t)
+    EXPIRY_SIZE = sizeof(int64_t) + sizeof(uint32_t),
+    /* jemalloc starts a large allocation at a random offset, which takes a page more. */
+    LARGE_SIZE = 16 * 1024,
+    LARGE_PADDING = 4096
 };
 
 struct entry *entry_create(struct span key, struct span value, uint64_t version, int64_t expires_at)
@@ -48,7 +51,8 @@ void entry_release(struct entry *entry)
 
 size_t entry_footprint(const struct entry *entry)
 {
-    return malloc_usable_size((void *)entry);
+    size_t size = malloc_usable_size((void *)entry);
+    return size < LARGE_SIZE ? size : size + LARGE_PADDING;
 }
 
 static size_t heap_position_offset(const struct entry *entry)

@@ -43,6 +43,8 @@ struct store {
     unsigned use_tick;
     unsigned victim_age; /* a running mean, in ticks */
     uint64_t random;
+    size_t waste;         /* as much of the heap's as counts against the cap */
+    uint64_t waste_clock; /* `use_clock` when that was measured */
 
     struct entry *placement;
     store_observer_fn *observer;

@@ -4,7 +4,9 @@
 enum {
     SLICE_KEYS = 256,
     SAMPLE_SIZE = 16,
-    SAMPLE_ROUNDS = 8,
+    SAMPLE_ROUNDS = 32,
+    WASTE_ALLOWANCE = 4 * 1024 * 1024, /* and a sixteenth of the cap */
+    WASTE_INTERVAL = 1024 * 1024,      /* bytes of growth between measurements */
     RETRY_MILLISECONDS = 250
 };
 
@@ -83,8 +85,8 @@ static struct entry *oldest_of_sample(struct store *store, int64_t now)
     return victim;
 }
 
-/* Where small hot keys outnumber large cold ones, a sample may hold only hot ones. So one that is
- * much younger than the recent victims is drawn again. */
+/* Where small young keys outnumber large old ones, a sample may hold only young ones. So one that
+ * is much younger than the recent victims is drawn again. */
 static struct entry *pick_victim(struct store *store, int64_t now)
 {
     struct entry *victim = NULL;
@@ -106,15 +108,32 @@ static struct entry *pick_victim(struct store *store, int64_t now)
     return victim;
 }
 
+/* When the sizes of values shift, the last few old entries pin pages that the new ones cannot use.
+ * Evicting further frees those pages. Hot keys may pin them for good, so half the cap is kept. */
+static void measure_waste(struct store *store)
+{
+    if (store->options.heap_waste == NULL ||
+        store->use_clock - store->waste_clock < WASTE_INTERVAL) {
+        return;
+    }
+    size_t cap = store->options.max_memory;
+    size_t allowance = WASTE_ALLOWANCE + cap / 16;
+    size_t waste = store->options.heap_waste();
+    size_t excess = waste > allowance ? waste - allowance : 0;
+    store->waste = excess < cap / 2 ? excess : cap / 2;
+    store->waste_clock = store->use_clock;
+}
+
 static bool over_cap(const struct store *store, const struct changeset *planned)
 {
     int64_t growth = planned != NULL ? planned->growth : 0;
-    return store->options.evict &&
-           (size_t)((int64_t)store_planned_bytes(store) + growth) > store->options.max_memory;
+    return store->options.evict && (size_t)((int64_t)store_planned_bytes(store) + growth) >
+                                       store->options.max_memory - store->waste;
 }
 
 enum store_status store_make_room(struct store *store, int64_t now)
 {
+    measure_waste(store);
     if (!over_cap(store, NULL)) {
         return STORE_OK;
     }

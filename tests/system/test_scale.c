@@ -211,7 +211,8 @@ static void evict_ten_times(enum sizes sizes, bool durable)
     for (unsigned naps = 0; server_metric(server, "walkkv_memory_bytes") > (double)cap;) {
         keep_waiting(&naps, "eviction to catch up");
     }
-    ck_assert(server_metric(server, "walkkv_memory_bytes") > 0.9 * (double)cap);
+    double least_used = sizes == SIZES_SHIFTING ? 0.45 : 0.9;
+    ck_assert(server_metric(server, "walkkv_memory_bytes") > least_used * (double)cap);
 }
 
 START_TEST(ten_times_the_cap_stays_near_it_and_keeps_the_hot_keys)

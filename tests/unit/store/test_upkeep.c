@@ -124,6 +124,30 @@ START_TEST(small_hot_keys_outlast_the_large_cold_ones_that_they_outnumber)
 }
 END_TEST
 
+static size_t waste;
+
+static size_t report_waste(void)
+{
+    return waste;
+}
+
+START_TEST(eviction_makes_up_for_a_wasteful_heap_with_at_most_half_the_cap)
+{
+    /* In MiB, of a cap of 16: the waste, of which 5 are allowed, and what the store then keeps. */
+    static const size_t CASES[][2] = {{5, 16}, {8, 13}, {100, 8}, {0, 16}};
+    store_again(
+        (struct store_options){.max_memory = 16 * CAP, .evict = true, .heap_waste = report_waste});
+    for (size_t i = 0, key = 0; i < COUNT_OF(CASES); i++) {
+        waste = CASES[i][0] * CAP;
+        while (key < 2000 * (i + 1)) {
+            write_now(numbered(key++), large_value(), ENTRY_NEVER);
+            keep_up();
+        }
+        ck_assert_uint_eq((store_stats(store).memory_bytes + 20000) / CAP, CASES[i][1]);
+    }
+}
+END_TEST
+
 START_TEST(writes_wait_for_eviction_and_hear_why_it_cannot_go_on)
 {
     store_again((struct store_options){.max_memory = CAP, .evict = true});
@@ -160,6 +184,7 @@ Suite *test_suite(void)
     tcase_add_test(tcase, keys_expire_exactly_when_due_however_their_deadlines_moved);
     tcase_add_test(tcase, many_keys_expire_a_slice_at_a_time);
     tcase_add_test(tcase, small_hot_keys_outlast_the_large_cold_ones_that_they_outnumber);
+    tcase_add_test(tcase, eviction_makes_up_for_a_wasteful_heap_with_at_most_half_the_cap);
     tcase_add_test(tcase, writes_wait_for_eviction_and_hear_why_it_cannot_go_on);
     return suite;
 }

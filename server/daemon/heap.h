@@ -1,0 +1,11 @@
+/* What the allocator says about its pages. */
+#ifndef HEAP_H
+#define HEAP_H
+
+#include <stddef.h>
+
+/* The free bytes in pages that also hold something, and so cannot go back to the system. Always 0
+ * without jemalloc. */
+size_t heap_waste(void);
+
+#endif
