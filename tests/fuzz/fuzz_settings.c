@@ -144,7 +144,8 @@ void fuzz(struct span input)
     struct buffer outcomes[2] = {0};
     rewrite(file, input);
     load(&flags, &variables, &outcomes[0]);
-    if (input.size > 0 && (unsigned char)input.data[0] < 0x80 && !span_holds(input, "\r")) {
+    if (utf8_valid(input) && memchr(input.data, '\0', input.size) == NULL &&
+        !span_holds(input, "\r") && !span_starts_with(input, SPAN("\xef\xbb\xbf"))) {
         save_as_notepad(file, input);
         load(&flags, &variables, &outcomes[1]);
         require_same(buffer_span(&outcomes[0]), buffer_span(&outcomes[1]));

@@ -237,9 +237,10 @@ START_TEST(a_token_file_is_read_as_editors_save_it)
 START_TEST(listening_beyond_loopback_needs_a_token_or_no_auth)
 {
     static const char *const ADDRESSES[] = {"0.0.0.0:0", "[::]:0", "192.0.2.1:0"};
+    const char *program = PROGRAM("walkkv-server");
     for (size_t i = 0; i < COUNT_OF(ADDRESSES); i++) {
-        const char *const *words = WORDS(PROGRAM("walkkv-server"), "--check-config", "--listen",
-                                         "127.0.0.1:0", "--listen", ADDRESSES[i]);
+        const char *const *words =
+            WORDS(program, "--check-config", "--listen", "127.0.0.1:0", "--listen", ADDRESSES[i]);
         struct outcome refused = program_run(&(struct command){.words = words});
         assert_exit(refused, 2);
         assert_contains(refused.errors.data, "--token-file or WALKKV_TOKEN, or pass --no-auth");
@@ -248,7 +249,7 @@ START_TEST(listening_beyond_loopback_needs_a_token_or_no_auth)
                     0);
     }
     /* No machine has this address, so nothing would be exposed even if the guard failed. */
-    struct outcome start = RUN(PROGRAM("walkkv-server"), "--in-memory", "--listen", "192.0.2.1:0");
+    struct outcome start = RUN(program, "--in-memory", "--listen", "192.0.2.1:0");
     assert_exit(start, 2);
     assert_contains(start.errors.data, "--no-auth");
 }
