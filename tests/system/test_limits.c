@@ -292,7 +292,20 @@ START_TEST(nothing_piles_up_behind_a_watch)
     client_close(watcher);
 }
 
-/* Unchecked, the uploads would hold 100 MiB, the watchers 200, and the readers 40. */
+START_TEST(a_burst_that_nobody_reads_stops_at_the_ceiling_at_once)
+{
+    START_AGAIN("--max-buffer-memory", "4MiB", "--max-value-size", "4MiB");
+    struct client *watchers[50];
+    for (size_t i = 0; i < COUNT_OF(watchers); i++) {
+        watchers[i] = begin_watch();
+    }
+    assert_status(client_call(client, "PUT", "/v1/kv/a", value_of_size(4 * MIB).data), 201);
+    ck_assert_double_le(server_metric(server, "walkkv_buffer_bytes"), (4 + 4 * 4) * MIB);
+    await_metric("walkkv_connections_shed_total", 40, 50);
+    ck_assert(TEST_SANITIZED || server_peak_resident_bytes(server) < 80 * MIB);
+    close_all(watchers, COUNT_OF(watchers));
+}
+
 START_TEST(good_clients_are_served_beside_hundreds_that_stall_or_never_read)
 {
     START_AGAIN("--max-memory", "48MiB", "--max-buffer-memory", "16MiB", "--max-value-size",
@@ -348,6 +361,7 @@ Suite *test_suite(void)
     tcase_add_test(tcase, a_pause_of_the_server_times_no_client_out);
     tcase_add_test(tcase, full_buffers_refuse_a_large_request_until_their_holder_stalls);
     tcase_add_test(tcase, a_value_larger_than_the_whole_bound_is_served_when_it_is_alone);
+    tcase_add_test(tcase, a_burst_that_nobody_reads_stops_at_the_ceiling_at_once);
     tcase_add_test(tcase, nothing_piles_up_behind_a_watch);
     if (test_needs(may_open(IDLE_CLIENTS + 100), "a hard file limit above 10,100")) {
         TCase *crowds = fresh_server_case(suite, "crowds");
