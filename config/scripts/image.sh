@@ -69,7 +69,9 @@ buildah_remove() {
 }
 
 buildah_create() {
-    buildah from --pull-never --name "$container" "${1:-walkkv}" >/dev/null
+    # Buildah's own file limit can be too low for the tests of many connections.
+    buildah from --pull-never --ulimit "nofile=$(ulimit -Hn):$(ulimit -Hn)" --name "$container" \
+        "${1:-walkkv}" >/dev/null
     trap buildah_remove EXIT
 }
 
