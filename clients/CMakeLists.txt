@@ -1,9 +1,10 @@
 require_package(curl libcurl libcurl4-openssl-dev)
 
-file(GLOB sources CONFIGURE_DEPENDS cli/*.c)
+file(GLOB sources CONFIGURE_DEPENDS cli/*.c cli/cluster/*.c)
 add_executable(walkkv ${sources})
 target_compile_definitions(walkkv PRIVATE _GNU_SOURCE WALKKV_VERSION="${PROJECT_VERSION}")
-target_link_libraries(walkkv PRIVATE walkkv_json PkgConfig::curl)
+target_include_directories(walkkv PRIVATE cli)
+target_link_libraries(walkkv PRIVATE walkkv_cluster PkgConfig::curl)
 install(TARGETS walkkv)
 install(FILES walkkv.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES walkkv.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions

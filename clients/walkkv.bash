@@ -22,7 +22,7 @@ _walkkv_files() {
 
 _walkkv() {
     local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
-    local option='^ +(-[a-z], )?(--[a-z-]+)' command='' commands word
+    local option='^ +(-[a-z], )?(--[a-z-]+)' command='' action='' commands word
     COMPREPLY=()
 
     # Bash makes a word of the = in --option=value, and may make one of the @ in @file.
@@ -31,25 +31,30 @@ _walkkv() {
     elif [[ $previous == = ]]; then
         previous=${COMP_WORDS[COMP_CWORD - 2]}
     fi
-    commands=$(_walkkv_help '^  ([a-z]+) ')
+    commands=$(_walkkv_help '^  ([a-z]+) ' | uniq)
     for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
         [[ $word == -- ]] && return
         [[ -z $command && $'\n'$commands$'\n' == *$'\n'"$word"$'\n'* ]] && command=$word
+        [[ $command == cluster && $word =~ ^(init|status|rebalance)$ ]] && action=$word
     done
 
     case $previous in
     -o | --output | --token-file | --ca-file) _walkkv_files ;;
+    --map | --proxy-cert | --proxy-socket) _walkkv_files ;;
     @) _walkkv_files @ ;;
     --format) _walkkv_words records object consul ;;
     --consul-values) _walkkv_words json auto string base64 ;;
     --charset) _walkkv_words utf-8 utf-16 iso-8859-1 windows-1252 ;;
     --url | --timeout | --ttl | --if-version | --prefix | --key | --since | --count) ;;
+    --add | --drain | --proxy-listen) ;;
     *)
         if [[ $current == -* ]]; then
             _walkkv_words "$(_walkkv_help "$option")" \
-                "${command:+$(_walkkv_help "$option" "$command")}"
+                "${command:+$(_walkkv_help "$option" "$command" ${action:+"$action"})}"
         elif [[ -z $command ]]; then
             _walkkv_words "$commands" help
+        elif [[ $command == cluster && -z $action ]]; then
+            _walkkv_words "$(_walkkv_help '^  cluster ([a-z]+) ')"
         elif [[ $current == @* ]]; then
             _walkkv_files @
         elif [[ $command == import ]]; then

@@ -127,7 +127,12 @@ static enum status take_command(struct invocation *invocation)
             return STATUS_OK;
         }
     }
-    return refuse_command(invocation->operands[0]);
+    if (strcmp(invocation->operands[0], "cluster") != 0) {
+        return refuse_command(invocation->operands[0]);
+    }
+    return invocation->options[OPTION_HELP] != NULL
+               ? STATUS_OK
+               : fail(STATUS_USAGE, "Say cluster init, cluster status or cluster rebalance.");
 }
 
 static enum status check_against_command(const struct invocation *invocation)

@@ -198,6 +198,50 @@ const struct command COMMANDS[] = {
         .examples =
             "  until walkkv health; do sleep 1; done\n",
     },
+    {
+        .name = "cluster init",
+        .synopsis = "SHARD...",
+        .least_operands = 1,
+        .most_operands = OPERAND_LIMIT,
+        .options = TAKES(MAP) | TAKES(PROXY_LISTEN) | TAKES(PROXY_CERT),
+        .anonymous = true,
+        .run = command_cluster_init,
+        .summary = "Write a shard map and HAProxy's settings",
+        .description =
+            "Each SHARD is NAME=URL. Writes the map, by default shards.json, and beside it\n"
+            "haproxy.cfg, shards.cfg and slots.map. The proxy checks https:// shards against\n"
+            "--ca-file. A server that has data must be the only shard at first.\n",
+        .examples =
+            "  walkkv cluster init a=http://10.0.0.1:7420 b=http://10.0.0.2:7420\n",
+    },
+    {
+        .name = "cluster status",
+        .synopsis = "",
+        .options = TAKES(MAP) | TAKES(JSON),
+        .run = command_cluster_status,
+        .summary = "Show each shard's health, slots and keys",
+        .description =
+            "Gets the shards from the proxy or shard at --url, or else from --map. Exits 1\n"
+            "unless all are ready and have one version of the map.\n",
+        .examples =
+            "  walkkv cluster status\n"
+            "  walkkv cluster status --map shards.json\n",
+    },
+    {
+        .name = "cluster rebalance",
+        .synopsis = "",
+        .options = TAKES(ADD) | TAKES(DRAIN) | TAKES(DRY_RUN) | TAKES(MAP) | TAKES(PROXY_SOCKET),
+        .run = command_cluster_rebalance,
+        .summary = "Add or drain shards, while serving",
+        .description =
+            "Moves as few slots as make the shards even, and updates the map, by default\n"
+            "shards.json, and the proxy, by default through haproxy.sock beside the map.\n"
+            "Start a new shard with the present map first. If this is interrupted, run it\n"
+            "again. --add also gives a shard a new address, or calls off its draining.\n",
+        .examples =
+            "  walkkv cluster rebalance --add c=http://10.0.0.3:7420\n"
+            "  walkkv cluster rebalance --drain a --dry-run\n",
+    },
 };
 /* clang-format on */
 

@@ -1,5 +1,6 @@
-/* Sends a source's records in loads of bounded size, one request each, so that memory stays
- * constant and a slow source never holds a request open. */
+/* Sends a source's records in loads of bounded size, one request to each shard, so that memory
+ * stays constant and a slow source never holds a request open. */
+#include "fleet.h"
 #include "member.h"
 #include "output.h"
 #include "pretty.h"
@@ -13,40 +14,93 @@ enum {
     LOAD_BYTES = 1024 * 1024
 };
 
-/* What is waiting to go to one server. */
-struct load {
-    const struct remote *remote;
-    struct buffer records;
-    struct buffer lines; /* a size_t for each record: where it is in the source */
+struct record {
+    size_t offset; /* in the load's text */
+    size_t size;
+    size_t line; /* in the source */
+    unsigned slot;
+    bool stored;
 };
 
-/* The server stores the records before a bad one, so their count says which that is. */
-static void locate_refusal(const struct load *load, const struct source *source, uint64_t stored)
+/* What is waiting to be sent. */
+struct load {
+    const struct source *source;
+    struct buffer text;
+    struct buffer records;
+    struct buffer key;
+    uint64_t imported;
+};
+
+static void add_record(struct load *load, struct span text)
 {
-    struct span lines = checked(&load->lines);
-    size_t line;
-    if (stored < lines.size / sizeof line) {
-        memcpy(&line, lines.data + stored * sizeof line, sizeof line);
-        note("It stopped at line %zu of %s.", line, source->stream.input.name);
-    }
+    buffer_clear(&load->key);
+    member_text(text, "key", &load->key);
+    struct record record = {.offset = load->text.size,
+                            .size = text.size + 1,
+                            .line = load->source->line,
+                            .slot = slot_of(checked(&load->key))};
+    buffer_append_span(&load->text, text);
+    buffer_append_byte(&load->text, '\n');
+    buffer_append(&load->records, &record, sizeof record);
 }
 
-static enum status send_load(struct load *load, const struct source *source, uint64_t *imported)
+/* The first record from `*index` on that is still to go to this part, or NULL. */
+static struct record *next_record(struct load *load, const struct fleet *fleet, size_t part,
+                                  size_t *index)
 {
-    struct request request = {
-        .remote = load->remote, .method = "POST", .body = checked(&load->records)};
-    request_path(&request, "/v1/import", NULL);
-    enum status status = request_run(&request);
-    uint64_t stored = 0;
-    if (!member_number(request_object(&request), "imported", &stored)) {
-        status = status != STATUS_OK ? status : request_refuse_reply(&request);
-    } else if (status != STATUS_OK) {
-        locate_refusal(load, source, stored);
+    while (*index < checked(&load->records).size / sizeof(struct record)) {
+        struct record *record = (struct record *)load->records.data + (*index)++;
+        if (!record->stored &&
+            (fleet->map == NULL || slot_set_has(&fleet->map->shards[part].slots, record->slot))) {
+            return record;
+        }
     }
-    *imported += stored;
+    return NULL;
+}
+
+/* The server stores the records before one that it refuses. Returns that one, or NULL. */
+static const struct record *mark_stored(struct load *load, const struct fleet *fleet, size_t part,
+                                        uint64_t count)
+{
+    size_t index = 0;
+    struct record *record;
+    while ((record = next_record(load, fleet, part, &index)) != NULL && count-- > 0) {
+        record->stored = true;
+        load->imported++;
+    }
+    return record;
+}
+
+static enum status send_part(void *context, struct fleet *fleet, size_t part)
+{
+    struct load *load = context;
+    struct buffer body = {0};
+    size_t index = 0;
+    for (const struct record *record; (record = next_record(load, fleet, part, &index)) != NULL;) {
+        buffer_append(&body, checked(&load->text).data + record->offset, record->size);
+    }
+    struct request request = {.method = "POST", .body = checked(&body)};
+    request_path(&request, "/v1/import", NULL);
+    enum status status = fleet_run(fleet, part, &request);
+    uint64_t stored = 0;
+    bool counted = member_number(request_object(&request), "imported", &stored);
+    const struct record *refused = mark_stored(load, fleet, part, stored);
+    if (!counted && status == STATUS_OK) {
+        status = request_refuse_reply(&request);
+    } else if (counted && status > STATUS_OK && refused != NULL) {
+        note("It stopped at line %zu of %s.%s", refused->line, load->source->stream.input.name,
+             fleet->map != NULL ? " Other shards may have got more of it, or less." : "");
+    }
     request_free(&request);
+    buffer_free(&body);
+    return status;
+}
+
+static enum status send_load(struct load *load, struct fleet *fleet)
+{
+    enum status status = fleet_visit(fleet, send_part, load);
+    buffer_clear(&load->text);
     buffer_clear(&load->records);
-    buffer_clear(&load->lines);
     return status;
 }
 
@@ -54,23 +108,25 @@ static enum status send_all(struct source *source, const struct remote *remote, 
 {
     const struct input *input = &source->stream.input;
     struct progress progress = {.verb = "Importing", .total_bytes = input->size};
-    struct load load = {.remote = remote};
+    struct fleet fleet = {.entry = remote};
+    struct load load = {.source = source};
     enum status status = STATUS_OK;
     for (struct span record; status == STATUS_OK && (record = source_next(source)).data != NULL;) {
-        buffer_append_span(&load.records, record);
-        buffer_append_byte(&load.records, '\n');
-        buffer_append(&load.lines, &source->line, sizeof source->line);
-        if (load.records.size >= LOAD_BYTES) {
-            status = send_load(&load, source, imported);
-            progress_update(&progress, *imported, input->taken);
+        add_record(&load, record);
+        if (load.text.size >= LOAD_BYTES) {
+            status = send_load(&load, &fleet);
+            progress_update(&progress, load.imported, input->taken);
         }
     }
     status = status != STATUS_OK ? status : source->stream.status;
     if (status == STATUS_OK) {
-        status = send_load(&load, source, imported);
+        status = send_load(&load, &fleet);
     }
+    *imported = load.imported;
+    fleet_close(&fleet);
+    buffer_free(&load.text);
     buffer_free(&load.records);
-    buffer_free(&load.lines);
+    buffer_free(&load.key);
     return status;
 }
 

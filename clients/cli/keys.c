@@ -1,5 +1,6 @@
-/* The commands that make one request and show its reply. */
+/* The commands that make one request, to one server or each shard, and show the reply. */
 #include "arguments.h"
+#include "fleet.h"
 #include "member.h"
 #include "output.h"
 #include "pretty.h"
@@ -8,6 +9,10 @@
 #include "value.h"
 
 #include <inttypes.h>
+
+enum {
+    LONGEST_KEY = 1024
+};
 
 static enum status add_conditions(struct request *request, const struct invocation *invocation)
 {
@@ -27,12 +32,13 @@ static enum status add_conditions(struct request *request, const struct invocati
 }
 
 /* Runs the request, shows its reply and frees it. */
-static enum status complete(struct request *request, const struct invocation *invocation)
+static enum status complete(struct request *request, const struct invocation *invocation,
+                            const char *key)
 {
     request_parameter(request, "ttl", invocation->options[OPTION_TTL]);
     enum status status = add_conditions(request, invocation);
     if (status == STATUS_OK) {
-        status = request_run(request);
+        status = fleet_run_keyed(request, key);
     }
     struct span reply = buffer_span(&request->reply);
     if (status == STATUS_OK && request->code != 204 && valid_json(reply).data == NULL) {
@@ -44,15 +50,14 @@ static enum status complete(struct request *request, const struct invocation *in
     return status;
 }
 
-static enum status send_value(const struct invocation *invocation, struct request request,
-                              const char *route, const char *key, const char *operand)
+static enum status send_value(const struct invocation *invocation, struct request request)
 {
     struct buffer value = {0};
-    enum status status = value_read(invocation, operand, &value);
+    enum status status = value_read(invocation, invocation->operands[1], &value);
     if (status == STATUS_OK) {
         request.body = checked(&value);
-        request_path(&request, route, key);
-        status = complete(&request, invocation);
+        request_path(&request, "/v1/kv/", invocation->operands[0]);
+        status = complete(&request, invocation, invocation->operands[0]);
     }
     buffer_free(&value);
     return status;
@@ -60,20 +65,43 @@ static enum status send_value(const struct invocation *invocation, struct reques
 
 enum status command_put(const struct invocation *invocation, const struct remote *remote)
 {
-    return send_value(invocation, (struct request){.remote = remote, .method = "PUT"}, "/v1/kv/",
-                      invocation->operands[0], invocation->operands[1]);
+    return send_value(invocation, (struct request){.remote = remote, .method = "PUT"});
 }
 
 enum status command_patch(const struct invocation *invocation, const struct remote *remote)
 {
-    return send_value(invocation, (struct request){.remote = remote, .method = "PATCH"}, "/v1/kv/",
-                      invocation->operands[0], invocation->operands[1]);
+    return send_value(invocation, (struct request){.remote = remote, .method = "PATCH"});
+}
+
+/* A cluster routes a batch by one of its keys. If the first is not fit for a URL, any will do, as
+ * the server then says what is wrong with it. */
+static const char *routing_key(struct span batch, struct buffer *key)
+{
+    struct span operations = member_find(valid_json(batch), "ops");
+    struct json_iterator each =
+        json_iterate(has_type(operations, JSON_ARRAY) ? operations : SPAN("[]"));
+    struct span first;
+    bool fit = json_next(&each, NULL, &first) && member_text(first, "key", key) && key->size > 0 &&
+               key->size <= LONGEST_KEY && strlen(checked_text(key)) == key->size &&
+               utf8_valid(checked(key));
+    return fit ? key->data : "none";
 }
 
 enum status command_batch(const struct invocation *invocation, const struct remote *remote)
 {
-    return send_value(invocation, (struct request){.remote = remote, .method = "POST"}, "/v1/batch",
-                      NULL, invocation->operands[0]);
+    struct buffer batch = {0};
+    struct buffer storage = {0};
+    enum status status = value_read(invocation, invocation->operands[0], &batch);
+    if (status == STATUS_OK) {
+        struct request request = {.remote = remote, .method = "POST", .body = checked(&batch)};
+        const char *key = routing_key(request.body, &storage);
+        request_path(&request, "/v1/batch", NULL);
+        request_parameter(&request, "key", key);
+        status = complete(&request, invocation, key);
+    }
+    buffer_free(&batch);
+    buffer_free(&storage);
+    return status;
 }
 
 /* A POST to `route` and the key, with the second operand as `parameter`. */
@@ -83,7 +111,7 @@ static enum status post(const struct invocation *invocation, const struct remote
     struct request request = {.remote = remote, .method = "POST", .body = SPAN("")};
     request_path(&request, route, invocation->operands[0]);
     request_parameter(&request, parameter, invocation->operands[1]);
-    return complete(&request, invocation);
+    return complete(&request, invocation, invocation->operands[0]);
 }
 
 enum status command_incr(const struct invocation *invocation, const struct remote *remote)
@@ -96,6 +124,28 @@ enum status command_expire(const struct invocation *invocation, const struct rem
     return post(invocation, remote, "/v1/expire/", "ttl");
 }
 
+struct purge {
+    const char *prefix; /* NULL for every key */
+    uint64_t deleted;
+};
+
+static enum status delete_part(void *context, struct fleet *fleet, size_t part)
+{
+    struct purge *purge = context;
+    struct request request = {.method = "DELETE"};
+    request_path(&request, "/v1/keys", NULL);
+    request_parameter(&request, "prefix", purge->prefix);
+    request_parameter(&request, "all", purge->prefix == NULL ? "true" : NULL);
+    enum status status = fleet_run(fleet, part, &request);
+    uint64_t deleted = 0;
+    if (!member_number(request_object(&request), "deleted", &deleted) && status == STATUS_OK) {
+        status = request_refuse_reply(&request);
+    }
+    purge->deleted += deleted;
+    request_free(&request);
+    return status;
+}
+
 static enum status delete_many(const struct invocation *invocation, const struct remote *remote)
 {
     const char *prefix = invocation->options[OPTION_PREFIX];
@@ -105,11 +155,17 @@ static enum status delete_many(const struct invocation *invocation, const struct
     if (invocation->options[OPTION_IF_VERSION] != NULL) {
         return fail(STATUS_USAGE, "--if-version is for one key.");
     }
-    struct request request = {.remote = remote, .method = "DELETE"};
-    request_path(&request, "/v1/keys", NULL);
-    request_parameter(&request, prefix != NULL ? "prefix" : "all",
-                      prefix != NULL ? prefix : "true");
-    return complete(&request, invocation);
+    struct purge purge = {.prefix = prefix};
+    enum status status = fleet_each(remote, delete_part, &purge);
+    if (status == STATUS_OK) {
+        struct buffer result = {0};
+        buffer_printf(&result, "{\"deleted\":%" PRIu64 "}\n", purge.deleted);
+        pretty_show(checked(&result), LAYOUT_INDENTED);
+        buffer_free(&result);
+    } else if (purge.deleted > 0) {
+        note("Keys deleted before that: %" PRIu64 ".", purge.deleted);
+    }
+    return status;
 }
 
 enum status command_del(const struct invocation *invocation, const struct remote *remote)
@@ -124,7 +180,7 @@ enum status command_del(const struct invocation *invocation, const struct remote
     }
     struct request request = {.remote = remote, .method = "DELETE"};
     request_path(&request, "/v1/kv/", invocation->operands[0]);
-    return complete(&request, invocation);
+    return complete(&request, invocation, invocation->operands[0]);
 }
 
 static enum status show_unquoted(struct span value)
@@ -185,7 +241,7 @@ enum status command_get(const struct invocation *invocation, const struct remote
     }
     struct request request = {.remote = remote, .method = "GET"};
     request_path(&request, "/v1/kv/", invocation->operands[0]);
-    enum status status = request_run(&request);
+    enum status status = fleet_run_keyed(&request, invocation->operands[0]);
     if (status == STATUS_OK) {
         status = show_value(invocation, &request);
     }

@@ -1,5 +1,6 @@
 /* Gathers every page of a listing, then sorts and shows it. */
 #include "arguments.h"
+#include "fleet.h"
 #include "member.h"
 #include "output.h"
 #include "pretty.h"
@@ -84,18 +85,23 @@ static bool add_page(struct listing *listing, struct span page, struct buffer *c
     return has_type(member_find(page, "cursor"), JSON_NULL) || member_text(page, "cursor", cursor);
 }
 
-static enum status gather(struct listing *listing, const struct remote *remote)
+static enum status gather(void *context, struct fleet *fleet, size_t part)
 {
+    struct listing *listing = context;
+    if (part == 0) {
+        buffer_clear(&listing->text);
+        buffer_clear(&listing->rows);
+    }
     struct buffer cursor = {0};
     enum status status;
     do {
-        struct request request = {.remote = remote, .method = "GET"};
+        struct request request = {.method = "GET"};
         request_path(&request, "/v1/keys", NULL);
         request_parameter(&request, "limit", "10000");
         request_parameter(&request, "prefix", listing->prefix);
         request_parameter(&request, "values", listing->values ? "true" : NULL);
         request_parameter(&request, "cursor", cursor.size > 0 ? checked_text(&cursor) : NULL);
-        status = request_run(&request);
+        status = fleet_run(fleet, part, &request);
         if (status == STATUS_OK && !add_page(listing, request_object(&request), &cursor)) {
             status = request_refuse_reply(&request);
         }
@@ -192,7 +198,7 @@ enum status command_ls(const struct invocation *invocation, const struct remote 
     };
     enum status status = arguments_prefix(invocation, &listing.prefix);
     if (status == STATUS_OK) {
-        status = gather(&listing, remote);
+        status = fleet_each(remote, gather, &listing);
     }
     if (status == STATUS_OK) {
         show(&listing);

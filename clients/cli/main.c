@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <sodium.h>
 #include <unistd.h>
 
 /* A closed standard stream must keep failing, and not become one of our sockets. */
@@ -22,12 +23,13 @@ static bool reserve_standard_streams(void)
 
 static enum status run(const struct invocation *invocation)
 {
-    enum status status = requests_begin();
+    enum status status =
+        sodium_init() >= 0 ? requests_begin() : fail(STATUS_FAILED, "libsodium cannot start.");
     if (status != STATUS_OK) {
         return status;
     }
     struct remote remote;
-    status = remote_open(&remote, invocation, NULL);
+    status = remote_open(&remote, invocation);
     if (status == STATUS_OK) {
         status = invocation->command->run(invocation, &remote);
     }

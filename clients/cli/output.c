@@ -54,11 +54,19 @@ void style_append(struct buffer *out, enum style style, struct span text)
     style_set(out, STYLE_PLAIN);
 }
 
+void *allocated(void *memory)
+{
+    if (memory == NULL) {
+        fputs("walkkv: Out of memory.\n", stderr);
+        exit(STATUS_FAILED);
+    }
+    return memory;
+}
+
 struct span checked(const struct buffer *buffer)
 {
     if (buffer->failed) {
-        fputs("walkkv: Out of memory.\n", stderr);
-        exit(STATUS_FAILED);
+        allocated(NULL);
     }
     return buffer_span(buffer);
 }

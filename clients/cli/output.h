@@ -33,6 +33,9 @@ void style_append(struct buffer *out, enum style style, struct span text);
 /* The bytes of `buffer`. Ends the program if the buffer ran out of memory. */
 struct span checked(const struct buffer *buffer);
 
+/* Returns `memory`, or ends the program if that is NULL. */
+void *allocated(void *memory);
+
 /* As checked(), with a NUL after the bytes. */
 const char *checked_text(struct buffer *buffer);
 

@@ -123,9 +123,9 @@ static enum status read_token(struct remote *remote, const struct invocation *in
     return path != NULL ? use_token_file(remote, path) : STATUS_OK;
 }
 
-enum status remote_open(struct remote *remote, const struct invocation *invocation, const char *url)
+enum status remote_open(struct remote *remote, const struct invocation *invocation)
 {
-    url = url != NULL ? url : setting(invocation, OPTION_URL, "WALKKV_URL");
+    const char *url = setting(invocation, OPTION_URL, "WALKKV_URL");
     *remote = (struct remote){
         .url = url != NULL ? url : DEFAULT_URL,
         .ca_file = setting(invocation, OPTION_CA_FILE, "WALKKV_CA_FILE"),
@@ -141,6 +141,14 @@ enum status remote_open(struct remote *remote, const struct invocation *invocati
         return status;
     }
     return read_token(remote, invocation);
+}
+
+enum status remote_open_like(struct remote *remote, const struct remote *first, const char *url)
+{
+    *remote = (struct remote){.url = url, .ca_file = first->ca_file, .timeout = first->timeout};
+    buffer_append_span(&remote->authorization, checked(&first->authorization));
+    checked_text(&remote->authorization);
+    return read_url(remote);
 }
 
 void remote_close(struct remote *remote)

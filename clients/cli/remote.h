@@ -19,10 +19,11 @@ struct remote {
     uint64_t timeout;            /* milliseconds of silence, or 0 */
 };
 
-/* For the server at `url`, or if that is NULL, the one that the user named. All else comes from
- * the options and variables. `url` is not copied. Close it even on failure. */
-enum status remote_open(struct remote *remote, const struct invocation *invocation,
-                        const char *url);
+/* For the server that the options and variables name. Close it even on failure. */
+enum status remote_open(struct remote *remote, const struct invocation *invocation);
+
+/* For another server, with the token and settings of `first`. `url` is not copied. */
+enum status remote_open_like(struct remote *remote, const struct remote *first, const char *url);
 
 void remote_close(struct remote *remote);
 

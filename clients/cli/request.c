@@ -65,6 +65,19 @@ void request_parameter(struct request *request, const char *name, const char *va
     }
 }
 
+void request_number(struct request *request, const char *name, uint64_t number)
+{
+    char text[24];
+    snprintf(text, sizeof text, "%ju", (uintmax_t)number);
+    request_parameter(request, name, text);
+}
+
+static void add_line(struct curl_slist **lines, const char *line)
+{
+    *lines = curl_slist_append(*lines, line);
+    require(*lines != NULL);
+}
+
 void request_header(struct request *request, const char *format, ...)
 {
     struct buffer line = {0};
@@ -72,9 +85,14 @@ void request_header(struct request *request, const char *format, ...)
     va_start(arguments, format);
     buffer_vprintf(&line, format, arguments);
     va_end(arguments);
-    request->headers = curl_slist_append(request->headers, checked_text(&line));
-    require(request->headers != NULL);
+    add_line(&request->headers, checked_text(&line));
     buffer_free(&line);
+}
+
+static uint64_t number_or_zero(struct span text)
+{
+    uint64_t number;
+    return units_parse_unsigned(span_trim(text), &number) ? number : 0;
 }
 
 static size_t on_header(char *bytes, size_t unit, size_t count, void *context)
@@ -83,14 +101,18 @@ static size_t on_header(char *bytes, size_t unit, size_t count, void *context)
     struct span value = {bytes, unit * count};
     struct span name = span_cut(&value, ':');
     require(curl_easy_getinfo(request->handle, CURLINFO_RESPONSE_CODE, &request->code) == CURLE_OK);
-    if (value.data != NULL && span_is_like(name, "ETag")) {
+    if (value.data == NULL) {
+        return unit * count;
+    }
+    if (span_is_like(name, "ETag")) {
         span_cut(&value, '"');
-        if (value.data != NULL && !units_parse_unsigned(span_cut(&value, '"'), &request->version)) {
-            request->version = 0;
-        }
-    } else if (value.data != NULL && span_is_like(name, "Walkkv-TTL") &&
-               !units_parse_unsigned(span_trim(value), &request->ttl)) {
-        request->ttl = 0;
+        request->version = value.data != NULL ? number_or_zero(span_cut(&value, '"')) : 0;
+    } else if (span_is_like(name, "Walkkv-TTL")) {
+        request->ttl = number_or_zero(value);
+    } else if (span_is_like(name, "Walkkv-Map-Version")) {
+        request->map_version = number_or_zero(value);
+    } else if (span_is_like(name, "Walkkv-Proxy")) {
+        request->proxied = true;
     }
     return unit * count;
 }
@@ -143,23 +165,54 @@ static void set_destination(struct request *request)
         SET(request, CAINFO, remote->ca_file);
         SET(request, CAPATH, NULL);
     }
-    if (remote->authorization.size > 0) {
-        request_header(request, "%s", remote->authorization.data);
+}
+
+static void set_headers(struct request *request)
+{
+    struct curl_slist **lines = &request->sent_headers;
+    for (const struct curl_slist *line = request->headers; line != NULL; line = line->next) {
+        add_line(lines, line->data);
     }
+    if (request->remote->authorization.size > 0) {
+        add_line(lines, request->remote->authorization.data);
+    }
+    if (request->shard != NULL) {
+        char line[128];
+        snprintf(line, sizeof line, "Walkkv-Shard: %s", request->shard);
+        add_line(lines, line);
+    }
+    if (request->body.data != NULL) {
+        add_line(lines, "Content-Type: application/json");
+    }
+    SET(request, HTTPHEADER, *lines);
+}
+
+static void forget_outcome(struct request *request)
+{
+    curl_easy_cleanup(request->handle);
+    curl_slist_free_all(request->sent_headers);
+    buffer_clear(&request->reply);
+    request->sent_headers = NULL;
+    request->code = 0;
+    request->version = request->ttl = request->map_version = 0;
+    request->proxied = false;
 }
 
 void request_start(struct request *request)
 {
+    /* If a connection that it has used before breaks, libcurl sends the request again. */
+    bool again = request->handle != NULL;
+    forget_outcome(request);
     request->handle = curl_easy_init();
     require(request->handle != NULL);
+    SET(request, FRESH_CONNECT, (long)again);
     set_destination(request);
+    set_headers(request);
     if (request->body.data != NULL) {
-        request_header(request, "Content-Type: application/json");
         SET(request, POSTFIELDSIZE_LARGE, (curl_off_t)request->body.size);
         SET(request, POSTFIELDS, request->body.data);
     }
     SET(request, CUSTOMREQUEST, request->method);
-    SET(request, HTTPHEADER, request->headers);
     SET(request, USERAGENT, "walkkv/" WALKKV_VERSION);
     SET(request, NOSIGNAL, 1L);
     SET(request, ERRORBUFFER, request->error);
@@ -226,6 +279,11 @@ struct request *requests_advance(void)
     return ended;
 }
 
+void requests_pause(unsigned milliseconds)
+{
+    require(curl_multi_poll(transfers, NULL, 0, (int)milliseconds, NULL) == CURLM_OK);
+}
+
 void request_wait(struct request *request)
 {
     request_start(request);
@@ -244,7 +302,7 @@ void request_free(struct request *request)
     if (request->handle != NULL && list_linked(&request->link)) {
         end_request(request, CURLE_ABORTED_BY_CALLBACK);
     }
-    curl_easy_cleanup(request->handle);
+    forget_outcome(request);
     curl_slist_free_all(request->headers);
     buffer_free(&request->target);
     buffer_free(&request->reply);

@@ -18,6 +18,7 @@
 struct request {
     const struct remote *remote;
     const char *method;
+    const char *shard;        /* for Walkkv-Shard, or NULL */
     struct span body;         /* or absent; not copied */
     uint64_t default_timeout; /* milliseconds of silence, if the user set none; 0 waits for ever */
 
@@ -30,12 +31,15 @@ struct request {
     CURLcode result;
     long code; /* HTTP's status, or 0 */
     struct buffer reply;
-    uint64_t version; /* from ETag, or 0 */
-    uint64_t ttl;     /* from Walkkv-TTL, or 0 */
+    uint64_t version;     /* from ETag, or 0 */
+    uint64_t ttl;         /* from Walkkv-TTL, or 0 */
+    uint64_t map_version; /* from Walkkv-Map-Version, or 0 */
+    bool proxied;         /* Walkkv-Proxy says that a cluster's proxy chose the shard */
 
     /* Private. */
     struct buffer target;
     struct curl_slist *headers;
+    struct curl_slist *sent_headers;
     CURL *handle;
     struct list link;
     curl_off_t bytes_moved;
@@ -53,11 +57,15 @@ void request_path(struct request *request, const char *route, const char *key);
 /* Adds to the query, unless `value` is NULL. */
 void request_parameter(struct request *request, const char *name, const char *value);
 
+/* The same for a number. */
+void request_number(struct request *request, const char *name, uint64_t number);
+
 /* Adds a header, written as "Name: value". */
 void request_header(struct request *request, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
-/* The request must stay where it is until it has ended or is freed. */
+/* The request must stay where it is until it has ended or is freed. One that has ended may be
+ * started again. */
 void request_start(struct request *request);
 
 /* Works on all started requests for a moment. Returns one that has ended, or NULL. */
@@ -66,12 +74,18 @@ struct request *requests_advance(void);
 /* For a request that has ended: explains any failure, and returns the exit code that fits. */
 enum status request_report(const struct request *request);
 
+/* Lets that long pass, while no request is under way. */
+void requests_pause(unsigned milliseconds);
+
 /* Starts the only request, and waits for its end. The second also reports it. */
 void request_wait(struct request *request);
 enum status request_run(struct request *request);
 
 /* The reply's body if it is a JSON object, else absent. */
 struct span request_object(const struct request *request);
+
+/* Whether the server refused it with this problem code. */
+bool request_met(const struct request *request, const char *code);
 
 /* Explains that a successful reply was not what walkkv sends. */
 enum status request_refuse_reply(const struct request *request);

@@ -12,6 +12,13 @@ struct span request_object(const struct request *request)
     return has_type(reply, JSON_OBJECT) ? reply : SPAN_ABSENT;
 }
 
+bool request_met(const struct request *request, const char *code)
+{
+    struct span found =
+        request->code >= 400 ? member_find(request_object(request), "code") : SPAN_ABSENT;
+    return has_type(found, JSON_STRING) && span_is(inside_quotes(found), code);
+}
+
 enum status request_refuse_reply(const struct request *request)
 {
     return fail(STATUS_FAILED, "%s did not answer as walkkv does. Check --url or WALKKV_URL.",
@@ -52,9 +59,8 @@ static enum status report_transport(const struct request *request)
                 cause, writes ? " The change may or may not have been made." : "");
 }
 
-static enum status status_of(const struct request *request, struct span problem)
+static enum status status_of(const struct request *request)
 {
-    struct span code = member_find(problem, "code");
     if (request->code == 401 || request->code == 403) {
         return STATUS_DENIED;
     }
@@ -62,9 +68,10 @@ static enum status status_of(const struct request *request, struct span problem)
         return STATUS_CONDITION_FAILED;
     }
     /* By its code, because a 404 from a wrong address does not mean that the key is absent. */
-    return span_is(code, "\"key_not_found\"")  ? STATUS_NOT_FOUND
-           : span_is(code, "\"history_gone\"") ? STATUS_HISTORY_GONE
-                                               : STATUS_FAILED;
+    return request_met(request, "key_not_found")  ? STATUS_NOT_FOUND
+           : request_met(request, "history_gone") ? STATUS_HISTORY_GONE
+           : request_met(request, "shard_lost")   ? STATUS_CONNECTION_LOST
+                                                  : STATUS_FAILED;
 }
 
 static enum status report_problem(const struct request *request)
@@ -72,6 +79,9 @@ static enum status report_problem(const struct request *request)
     struct span problem = request_object(request);
     struct buffer text = {0};
     uint64_t number;
+    if (request->shard != NULL) {
+        buffer_printf(&text, "Shard %s: ", request->shard);
+    }
     if (member_number(problem, "index", &number)) {
         buffer_printf(&text, "ops[%" PRIu64 "]: ", number);
     }
@@ -79,13 +89,10 @@ static enum status report_problem(const struct request *request)
         buffer_printf(&text, "%s answered with HTTP status %ld.", request->remote->url,
                       request->code);
     }
-    if (member_number(problem, "deleted", &number)) {
-        buffer_printf(&text, " Keys deleted before that: %" PRIu64 ".", number);
-    }
     if (request->code == 401 && request->remote->authorization.size == 0) {
         buffer_append_text(&text, " Set WALKKV_TOKEN, or use --token-file.");
     }
-    enum status status = fail(status_of(request, problem), "%s", checked_text(&text));
+    enum status status = fail(status_of(request), "%s", checked_text(&text));
     buffer_free(&text);
     return status;
 }

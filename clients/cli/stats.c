@@ -1,6 +1,7 @@
 /* The server's figures: a summary and two bar charts for people, and its JSON for programs. */
 #include "clock.h"
 #include "commands.h"
+#include "fleet.h"
 #include "member.h"
 #include "output.h"
 #include "pretty.h"
@@ -215,20 +216,71 @@ static void show_for_people(struct span stats)
     output_finish(&out);
 }
 
-enum status command_stats(const struct invocation *invocation, const struct remote *remote)
+struct figures {
+    struct buffer text;   /* one server's object, or a member for each shard */
+    uint64_t map_version; /* 0 for one server */
+    uint64_t keys;
+};
+
+static enum status gather(void *context, struct fleet *fleet, size_t part)
 {
-    struct request request = {.remote = remote, .method = "GET"};
+    struct figures *figures = context;
+    if (part == 0) {
+        buffer_clear(&figures->text);
+        figures->keys = 0;
+    }
+    struct request request = {.method = "GET"};
     request_path(&request, "/v1/stats", NULL);
-    enum status status = request_run(&request);
+    enum status status = fleet_run(fleet, part, &request);
     struct span stats = request_object(&request);
     if (status == STATUS_OK && stats.data == NULL) {
         status = request_refuse_reply(&request);
-    } else if (status == STATUS_OK && output_is_terminal() &&
-               invocation->options[OPTION_JSON] == NULL) {
-        show_for_people(stats);
+    } else if (status == STATUS_OK && fleet->map != NULL) {
+        buffer_printf(&figures->text, "%s\"%s\":%.*s", part > 0 ? "," : "", request.shard,
+                      SPAN_ARGUMENTS(stats));
+        figures->map_version = fleet->map->version;
+        figures->keys += whole(stats, "keys");
     } else if (status == STATUS_OK) {
-        pretty_show(buffer_span(&request.reply), LAYOUT_INDENTED);
+        buffer_append_span(&figures->text, checked(&request.reply));
+        status = member_find(stats, "shard_info").data != NULL ? STATUS_AGAIN : STATUS_OK;
     }
     request_free(&request);
+    return status;
+}
+
+static void show_cluster_for_people(struct span all)
+{
+    struct buffer out = {0};
+    struct json_iterator shards = json_iterate(member_find(all, "shards"));
+    for (struct span name, stats; json_next(&shards, &name, &stats);) {
+        style_append(&out, STYLE_CYAN, inside_quotes(name));
+        buffer_append_text(&out, ": ");
+        append_title(&out, stats);
+        append_summary(&out, stats);
+        buffer_append_byte(&out, '\n');
+    }
+    buffer_printf(&out, "Keys in all shards: %s\n", grouped(whole(all, "keys")).text);
+    output_finish(&out);
+}
+
+enum status command_stats(const struct invocation *invocation, const struct remote *remote)
+{
+    struct figures figures = {0};
+    enum status status = fleet_each(remote, gather, &figures);
+    struct span stats = checked(&figures.text);
+    struct buffer all = {0};
+    if (figures.map_version != 0) {
+        buffer_printf(&all,
+                      "{\"map_version\":%" PRIu64 ",\"keys\":%" PRIu64 ",\"shards\":{%.*s}}\n",
+                      figures.map_version, figures.keys, SPAN_ARGUMENTS(stats));
+        stats = checked(&all);
+    }
+    if (status == STATUS_OK && output_is_terminal() && invocation->options[OPTION_JSON] == NULL) {
+        (figures.map_version != 0 ? show_cluster_for_people : show_for_people)(stats);
+    } else if (status == STATUS_OK) {
+        pretty_show(stats, LAYOUT_INDENTED);
+    }
+    buffer_free(&figures.text);
+    buffer_free(&all);
     return status;
 }

@@ -3,6 +3,7 @@
 #define STATUS_H
 
 enum status {
+    STATUS_AGAIN = -1, /* never an exit code: the cluster has changed, and the caller tries again */
     STATUS_OK = 0,
     STATUS_FAILED = 1,
     STATUS_USAGE = 2,

@@ -1,6 +1,8 @@
-/* Follows the server's events, and resumes after the last whole one when a connection ends. */
+/* Follows the events of a server or of every shard, and resumes after the last whole one when a
+ * connection ends. */
 #include "arguments.h"
 #include "clock.h"
+#include "fleet.h"
 #include "member.h"
 #include "output.h"
 #include "pretty.h"
@@ -23,15 +25,21 @@ struct watch {
     uint64_t events_left;
     uint64_t patience; /* milliseconds to wait for a change, or 0 */
     uint64_t last_change;
+    bool has_since;
+    uint64_t since;
+    struct fleet fleet;
+    bool has_begun; /* every feed has opened or a change was shown, so starting over leaves a gap */
+    size_t unopened;
 };
 
 /* One server's events. */
 struct feed {
     struct watch *watch;
-    struct remote remote;
+    size_t part;
     struct request request;
     bool running;
     bool has_opened;
+    bool map_changed;
     bool has_position;
     uint64_t position; /* the id of the last whole frame */
     uint64_t pause;    /* 0 while connected */
@@ -104,14 +112,23 @@ static void clear_frame(struct feed *feed)
 
 static bool end_frame(struct feed *feed)
 {
+    feed->map_changed = span_is(checked(&feed->frame.event), "map_changed") ||
+                        !fleet_agrees(&feed->watch->fleet, &feed->request);
+    if (feed->map_changed || feed->watch->events_left == 0) {
+        return false;
+    }
     if (feed->frame.has_id) {
         feed->position = feed->frame.id;
         feed->has_position = true;
         if (feed->pause > 0) {
             note("Reconnected; nothing was missed.");
         } else if (!feed->has_opened && output_is_terminal()) {
-            note("Watching from revision %" PRIu64 ". Ctrl-C stops.", feed->position);
+            const char *shard = feed->request.shard;
+            note("Watching %s%sfrom revision %" PRIu64 ". Ctrl-C stops.",
+                 shard != NULL ? shard : "", shard != NULL ? " " : "", feed->position);
         }
+        feed->watch->unopened -= !feed->has_opened;
+        feed->watch->has_begun |= feed->watch->unopened == 0;
         feed->has_opened = true;
         feed->pause = 0;
     }
@@ -121,6 +138,7 @@ static bool end_frame(struct feed *feed)
             return false;
         }
         feed->watch->events_left--;
+        feed->watch->has_begun = true;
         feed->watch->last_change = milliseconds();
     }
     clear_frame(feed);
@@ -150,11 +168,8 @@ static void connect_feed(struct feed *feed)
 {
     struct request *request = &feed->request;
     request_free(request);
-    *request = (struct request){.remote = &feed->remote,
-                                .method = "GET",
-                                .default_timeout = SILENCE,
-                                .on_line = on_line,
-                                .context = feed};
+    *request = (struct request){
+        .method = "GET", .default_timeout = SILENCE, .on_line = on_line, .context = feed};
     request_path(request, "/v1/watch", NULL);
     request_parameter(request, "prefix", feed->watch->prefix);
     request_parameter(request, "key", feed->watch->key);
@@ -162,6 +177,7 @@ static void connect_feed(struct feed *feed)
         request_header(request, "Last-Event-ID: %" PRIu64, feed->position);
     }
     clear_frame(feed);
+    fleet_aim(&feed->watch->fleet, feed->part, request);
     request_start(request);
     feed->running = true;
 }
@@ -172,6 +188,12 @@ static enum status on_disconnect(struct feed *feed)
     const struct request *request = &feed->request;
     feed->running = false;
     bool refused = request->code >= 300 && request->code < 500;
+    if (feed->map_changed || fleet_has_changed(&feed->watch->fleet, request)) {
+        return feed->watch->has_begun || (feed->has_position && request_met(request, "map_changed"))
+                   ? fail(STATUS_HISTORY_GONE, "The shard map has changed, so changes may have "
+                                               "been missed. List the keys, and watch again.")
+                   : STATUS_AGAIN;
+    }
     if (request->result == CURLE_WRITE_ERROR) {
         return request_refuse_reply(request);
     }
@@ -183,7 +205,8 @@ static enum status on_disconnect(struct feed *feed)
         return status != STATUS_OK ? status : request_refuse_reply(request);
     }
     if (feed->pause == 0) {
-        note("The connection to %s ended. Reconnecting.", feed->remote.url);
+        note("The connection to %s ended. Reconnecting.",
+             request->shard != NULL ? request->shard : request->remote->url);
         feed->pause = FIRST_PAUSE;
     } else if (feed->pause < LONGEST_PAUSE) {
         feed->pause *= 2;
@@ -192,13 +215,15 @@ static enum status on_disconnect(struct feed *feed)
     return STATUS_OK;
 }
 
-static enum status follow(struct watch *watch, struct feed *feed)
+static enum status follow(struct watch *watch, struct feed *feeds, size_t count)
 {
     enum status status = STATUS_OK;
     while (status == STATUS_OK && watch->events_left > 0) {
         output_check_reader();
-        if (!feed->running && milliseconds() >= feed->next_try) {
-            connect_feed(feed);
+        for (struct feed *feed = feeds; feed < feeds + count; feed++) {
+            if (!feed->running && milliseconds() >= feed->next_try) {
+                connect_feed(feed);
+            }
         }
         struct request *ended = requests_advance();
         if (ended != NULL && watch->events_left > 0) {
@@ -210,28 +235,56 @@ static enum status follow(struct watch *watch, struct feed *feed)
     return status;
 }
 
+static enum status follow_fleet(struct watch *watch)
+{
+    size_t count = watch->key != NULL ? 1 : fleet_size(&watch->fleet);
+    if (count > 1 && watch->has_since) {
+        return fail(STATUS_USAGE, "Each shard has revisions of its own, so in a cluster --since "
+                                  "needs --key.");
+    }
+    struct feed *feeds = allocated(calloc(count, sizeof *feeds));
+    for (size_t i = 0; i < count; i++) {
+        feeds[i] = (struct feed){
+            .watch = watch,
+            .part = watch->key != NULL ? fleet_owner(&watch->fleet, watch->key) : i,
+            .has_position = watch->has_since,
+            .position = watch->since,
+        };
+    }
+    watch->unopened = count;
+    enum status status = follow(watch, feeds, count);
+    for (size_t i = 0; i < count; i++) {
+        request_free(&feeds[i].request);
+        buffer_free(&feeds[i].frame.event);
+        buffer_free(&feeds[i].frame.data);
+    }
+    free(feeds);
+    return status;
+}
+
 enum status command_watch(const struct invocation *invocation, const struct remote *remote)
 {
+    /* Heartbeats are not changes, so --timeout is minded here and not by the request. */
+    struct remote patient = *remote;
+    patient.timeout = 0;
     struct watch watch = {.key = invocation->options[OPTION_KEY],
                           .events_left = UINT64_MAX,
                           .patience = remote->timeout,
-                          .last_change = milliseconds()};
-    struct feed feed = {.watch = &watch,
-                        .remote = *remote,
-                        .has_position = invocation->options[OPTION_SINCE] != NULL};
-    /* Heartbeats are not changes, so --timeout is minded here and not by the request. */
-    feed.remote.timeout = 0;
+                          .last_change = milliseconds(),
+                          .has_since = invocation->options[OPTION_SINCE] != NULL,
+                          .fleet.entry = &patient};
     if (arguments_prefix(invocation, &watch.prefix) != STATUS_OK ||
         arguments_number(invocation, OPTION_COUNT, 1, &watch.events_left) != STATUS_OK ||
-        arguments_number(invocation, OPTION_SINCE, 0, &feed.position) != STATUS_OK) {
+        arguments_number(invocation, OPTION_SINCE, 0, &watch.since) != STATUS_OK) {
         return STATUS_USAGE;
     }
     if (watch.prefix != NULL && watch.key != NULL) {
         return fail(STATUS_USAGE, "Give a prefix or --key, not both.");
     }
-    enum status status = follow(&watch, &feed);
-    request_free(&feed.request);
-    buffer_free(&feed.frame.event);
-    buffer_free(&feed.frame.data);
+    enum status status;
+    do {
+        status = follow_fleet(&watch);
+    } while (status == STATUS_AGAIN && (status = fleet_refresh(&watch.fleet)) == STATUS_OK);
+    fleet_close(&watch.fleet);
     return status;
 }

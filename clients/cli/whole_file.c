@@ -44,7 +44,9 @@ static bool create_temporary(struct whole_file *file, mode_t mode)
     }
     file->descriptor = mkostemp(temporary, O_CLOEXEC);
     temporary_exists = file->descriptor >= 0;
-    return temporary_exists && atexit(remove_temporary) == 0 && fchmod(file->descriptor, mode) == 0;
+    static bool registered;
+    registered = registered || atexit(remove_temporary) == 0;
+    return temporary_exists && registered && fchmod(file->descriptor, mode) == 0;
 }
 
 static enum status outcome(const struct whole_file *file, bool succeeded)

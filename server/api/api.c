@@ -69,6 +69,14 @@ static void admit_body_headers(struct call *call)
     }
 }
 
+/* A key outranks the header, as it does in the proxy. */
+static bool is_for_one_shard(const struct call *call)
+{
+    return (call->route->flags & ROUTE_SPANS) ||
+           (call_header(call, HEADER_SHARD).size > 0 && !call->resource->keyed &&
+            !(call->route->parameters & BIT(PARAMETER_KEY)));
+}
+
 void api_admit(struct call *call)
 {
     if (call->route == NULL) {
@@ -84,7 +92,7 @@ void api_admit(struct call *call)
     if (call->api->loading && !(call->route->flags & ROUTE_ALWAYS)) {
         problem(call, PROBLEM_LOADING,
                 "The server is loading its data. Wait until /readyz is 200.");
-    } else if ((call->route->flags & ROUTE_SPANS) && !ownership_addressed(call)) {
+    } else if (is_for_one_shard(call) && !ownership_addressed(call)) {
         return;
     } else if (call->route->flags & (ROUTE_VALUE | ROUTE_BATCH | ROUTE_STREAMS)) {
         admit_body_headers(call);

@@ -161,8 +161,10 @@ static enum call_state start_clearing(struct call *call)
 {
     struct shard *shard = call->api->shard;
     struct step step;
-    if (!read_step(call, &step) ||
-        !accepted(call, shard_clear(shard, step.version, step.move, &step.slots, call->now))) {
+    uint64_t since;
+    if (!read_step(call, &step) || !read_number(call, PARAMETER_SINCE, false, &since) ||
+        !accepted(call,
+                  shard_clear(shard, step.version, since, step.move, &step.slots, call->now))) {
         return CALL_DONE;
     }
     struct walk_options options = {.filter = shard_lacks, .filter_context = shard};

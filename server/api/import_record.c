@@ -12,6 +12,7 @@ enum member {
     MEMBER_TEXT,
     MEMBER_HEADER,
     MEMBER_SHARD,
+    MEMBER_SHARDS,
     MEMBER_REVISION,
     MEMBER_TRAILER,
     MEMBER_COUNT,
@@ -19,8 +20,8 @@ enum member {
 };
 
 static const char *const NAMES[MEMBERS] = {
-    "key",           "value", "version",  "expires_at", "ttl",   "text",
-    "walkkv_export", "shard", "revision", "walkkv_end", "count",
+    "key",           "value", "version", "expires_at", "ttl",        "text",
+    "walkkv_export", "shard", "shards",  "revision",   "walkkv_end", "count",
 };
 
 static bool refuse(struct call *call, const char *detail)

@@ -44,7 +44,8 @@ const struct resource RESOURCES[] = {
     {PLAIN("/v1/cluster/read"), {
         [METHOD_POST] = {route_read_page, ROUTE_WRITES, TAKES(MOVE) | TAKES(FREEZE)}}},
     {PLAIN("/v1/cluster/clear"), {
-        [METHOD_POST] = {route_clear, ROUTE_WRITES, TAKES(VERSION) | TAKES(MOVE) | TAKES(SLOTS)}}},
+        [METHOD_POST] = {route_clear, ROUTE_WRITES,
+                         TAKES(VERSION) | TAKES(SINCE) | TAKES(MOVE) | TAKES(SLOTS)}}},
     {PLAIN("/v1/cluster/write"), {
         [METHOD_POST] = {route_write_page, ROUTE_WRITES | ROUTE_GROWS | ROUTE_MOVE, TAKES(MOVE)}}},
     {PLAIN("/v1/stats"), {[METHOD_GET] = {route_stats, ROUTE_ALWAYS, 0}}},

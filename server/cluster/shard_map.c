@@ -63,6 +63,7 @@ static bool add_shard(struct shard_map *map, const cJSON *object, struct buffer 
     } else {
         memcpy(shard->name, name.data, name.size);
         memcpy(shard->url, url.data, url.size);
+        shard->draining = cJSON_IsTrue(cJSON_GetObjectItemCaseSensitive(object, "draining"));
         map->count++;
         return true;
     }
@@ -160,7 +161,7 @@ void shard_map_append_members(struct buffer *out, const struct shard_map *map)
         buffer_printf(out, "%s\n  {\"name\":\"%s\",\"url\":\"%s\",\"slots\":\"", i > 0 ? "," : "",
                       shard->name, shard->url);
         slot_set_append(out, &shard->slots);
-        buffer_append_text(out, "\"}");
+        buffer_append_text(out, shard->draining ? "\",\"draining\":true}" : "\"}");
     }
     buffer_append_text(out, "\n]");
 }
@@ -172,15 +173,26 @@ void shard_map_append(struct buffer *out, const struct shard_map *map)
     buffer_append_text(out, "}\n");
 }
 
+bool shard_map_same_owners(const struct shard_map *a, const struct shard_map *b)
+{
+    for (size_t i = 0; i < a->count; i++) {
+        struct slot_set theirs = shard_map_slots(b, a->shards[i].name);
+        if (!slot_set_within(&a->shards[i].slots, &theirs)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 bool shard_map_equal(const struct shard_map *a, const struct shard_map *b)
 {
-    bool equal =
-        strcmp(a->cluster, b->cluster) == 0 && a->version == b->version && a->count == b->count;
+    bool equal = strcmp(a->cluster, b->cluster) == 0 && a->version == b->version &&
+                 a->count == b->count && shard_map_same_owners(a, b);
     for (size_t i = 0; equal && i < a->count; i++) {
         const struct shard_entry *mine = &a->shards[i];
         const struct shard_entry *theirs = shard_map_find(b, mine->name);
         equal = theirs != NULL && strcmp(mine->url, theirs->url) == 0 &&
-                memcmp(&mine->slots, &theirs->slots, sizeof mine->slots) == 0;
+                mine->draining == theirs->draining;
     }
     return equal;
 }

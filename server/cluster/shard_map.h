@@ -25,6 +25,7 @@ struct shard_map {
         char name[SHARD_NAME_LIMIT + 1];
         char url[SHARD_URL_LIMIT + 1];
         struct slot_set slots;
+        bool draining; /* it is to lose its slots and then leave the map */
     } shards[SHARD_LIMIT];
 };
 
@@ -46,6 +47,7 @@ void shard_map_append_members(struct buffer *out, const struct shard_map *map);
 /* Appends the whole file. */
 void shard_map_append(struct buffer *out, const struct shard_map *map);
 
+bool shard_map_same_owners(const struct shard_map *a, const struct shard_map *b);
 bool shard_map_equal(const struct shard_map *a, const struct shard_map *b);
 
 /* NULL if there is no such shard. */

@@ -60,6 +60,9 @@ struct shard_result offer_begin(struct shard *shard, uint64_t map_version, uint6
         (shard->next.map != NULL && shard->next.map->version != map_version)) {
         return SHARD_CONFLICT(SHARD_OTHER_VERSION);
     }
+    if (slot_set_count(&shard->leaving) > 0) {
+        return SHARD_CONFLICT("An earlier move may be on disk. Run the rebalance again.");
+    }
     if (!slot_set_within(slots, &shard->placement.owned)) {
         return SHARD_CONFLICT("The shard does not own all of these slots.");
     }

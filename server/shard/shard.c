@@ -121,8 +121,10 @@ static const char *adoption_conflict(struct shard *shard, const struct shard_map
     if (map->version <= placement->map->version && !shard_map_equal(map, placement->map)) {
         return "The shard has a different map, of this version or a higher one.";
     }
-    if (slot_set_count(&lost) > 0 && wf_map_count(store_map(shard->store)) > 0 &&
-        !offer_gives_up(shard, move, &lost, now)) {
+    /* An empty shard that began with an old map has nothing to hand over. In a move, though, the
+     * target may hold keys that were deleted here after the freeze lapsed. */
+    bool unused = move == 0 && wf_map_count(store_map(shard->store)) == 0;
+    if (slot_set_count(&lost) > 0 && !unused && !offer_gives_up(shard, move, &lost, now)) {
         return "The map takes slots whose keys have not been handed over, or the handover has "
                "lapsed. Run walkkv cluster rebalance again.";
     }
@@ -144,12 +146,13 @@ struct shard_result shard_adopt(struct shard *shard, struct shard_map *map, uint
         free(map);
         return SHARD_CONFLICT(conflict);
     }
+    offer_end(shard);
     bool same = map->version == shard->placement.map->version;
     return place(shard, map, same ? &shard->placement.arrived : &(struct slot_set){0}, above, now);
 }
 
-struct shard_result shard_clear(struct shard *shard, uint64_t map_version, uint64_t move,
-                                const struct slot_set *slots, int64_t now)
+struct shard_result shard_clear(struct shard *shard, uint64_t map_version, uint64_t since,
+                                uint64_t move, const struct slot_set *slots, int64_t now)
 {
     struct slot_set foreign = slot_set_minus(slots, &shard->placement.owned);
     if (map_version != shard->placement.map->version) {
@@ -157,6 +160,10 @@ struct shard_result shard_clear(struct shard *shard, uint64_t map_version, uint6
     }
     if (!slot_set_within(slots, &foreign)) {
         return SHARD_CONFLICT("The shard owns some of these slots already.");
+    }
+    if (slot_set_count(&shard->placement.arrived) > 0 && since < shard->sealed_at) {
+        return SHARD_CONFLICT("Slots have arrived that this step does not know of. Run one "
+                              "rebalance at a time.");
     }
     struct shard_result result = place_again(shard, &(struct slot_set){0}, now);
     if (result.conflict == NULL) {
@@ -170,6 +177,7 @@ struct shard_result shard_seal(struct shard *shard, int64_t now)
     struct shard_result result = place_again(shard, &shard->arrival.slots, now);
     if (result.conflict == NULL) {
         shard->arrival = (struct arrival){0};
+        shard->sealed_at = store_last_planned(shard->store);
     }
     return result;
 }
@@ -231,6 +239,7 @@ static bool restore(struct shard *shard, const struct entry *record, const struc
         free(map);
         map = NULL;
     } else {
+        shard->sealed_at = entry_version(record);
         placement->map = map;
         placement->owned = shard_map_slots(map, shard->name);
     }
@@ -238,12 +247,11 @@ static bool restore(struct shard *shard, const struct entry *record, const struc
     return map != NULL;
 }
 
-/* A newer file is taken only if it leaves our slots alone, as when an address changes. */
+/* A newer file is taken only if it moves no slot, as when an address changes. */
 static void consider_file(struct shard *shard, struct shard_map *file, int64_t now)
 {
-    struct slot_set slots = shard_map_slots(file, shard->name);
     uint64_t version = shard->placement.map->version;
-    if (file->version > version && memcmp(&slots, &shard->placement.owned, sizeof slots) == 0 &&
+    if (file->version > version && shard_map_same_owners(file, shard->placement.map) &&
         slot_set_count(&shard->placement.arrived) == 0) {
         place(shard, file, &shard->placement.arrived, 0, now);
         return;

@@ -4,7 +4,8 @@
  * first one. Keys outside it may be in the store, on their way in or out, and are hidden.
  *
  *     source                          target
- *     offer                           clear, then ready to receive
+ *                                     clear, then ready to receive
+ *     offer
  *     read pages ....................> write pages      while clients go on
  *     freeze, read the last .........> write: arrived   journalled and synced
  *     adopt the new map                                 <- the move is decided here
@@ -12,7 +13,10 @@
  *
  * Until the source adopts the map, nothing is decided: its offer and the freeze are in memory, and
  * end with the process or when the mover falls silent. Afterwards its higher map version tells a
- * second attempt to go on, and the target has the data. A slot never has two owners. */
+ * second attempt to go on, and the target has the data. A slot never has two owners.
+ *
+ * A step of an earlier attempt may still be on its way. So an attempt first reads each shard's
+ * revision, then gives each the map that it has, which ends its offer, and only then clears. */
 #ifndef SHARD_H
 #define SHARD_H
 
@@ -34,6 +38,7 @@ struct shard {
     struct placement next; /* has a map while the journal has it */
     struct store_waiter placing;
     struct slot_set leaving; /* given up by a placement that may be on disk */
+    uint64_t sealed_at;      /* a revision by which `placement.arrived` had arrived */
     uint64_t ticket;         /* rises with each placement that is planned */
 
     struct offer *offer; /* offer.h */
@@ -71,16 +76,18 @@ bool shard_lacks(struct span key, const void *shard);
 /* Whether writes to an owned slot must wait for a move. */
 bool shard_is_frozen(struct shard *shard, unsigned slot, int64_t now);
 
-/* Takes `map`. Slots may be lost only to a drained offer, `move`, and gained only once they have
- * arrived. Later versions are higher than `above`, the highest revision of the other shards. */
+/* Takes `map`, and ends any offer. Slots may be lost only to a drained offer, `move`, and gained
+ * only once they have arrived. Later versions are higher than `above`, the highest revision of the
+ * other shards. */
 struct shard_result shard_adopt(struct shard *shard, struct shard_map *map, uint64_t move,
                                 uint64_t above, int64_t now);
 
 /* Ends any arrival, and expects `slots` for `move` instead; both may be empty. The caller waits for
  * the commit, removes every key that shard_lacks() while the ticket stays the same, and then sets
- * arrival.ready. */
-struct shard_result shard_clear(struct shard *shard, uint64_t map_version, uint64_t move,
-                                const struct slot_set *slots, int64_t now);
+ * arrival.ready. Slots that arrived after the revision `since` may belong to a move that is about
+ * to be decided, and are kept. */
+struct shard_result shard_clear(struct shard *shard, uint64_t map_version, uint64_t since,
+                                uint64_t move, const struct slot_set *slots, int64_t now);
 
 /* Journals that the arrival is whole. */
 struct shard_result shard_seal(struct shard *shard, int64_t now);

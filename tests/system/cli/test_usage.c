@@ -7,12 +7,14 @@
 /* Leaves the help of the program and of every command in the file `help`. */
 #define GATHER_HELP                                                                 \
     "walkkv --help > help; commands=$(sed -n 's/^  \\([a-z]\\+\\) .*/\\1/p' help);" \
-    "for command in $commands; do walkkv help $command >> help || echo failed; done;"
+    "for command in $commands cluster\\ {init,status,rebalance};"                   \
+    "do walkkv help $command >> help || echo failed; done;"
 
 START_TEST(mistakes_exit_2_with_a_suggestion)
 {
     assert_refusal(WALKKV("gte", "a"), 2, "Did you mean get?");
     assert_refusal(WALKKV("set", "a", "1"), 2, "Did you mean put?");
+    assert_refusal(WALKKV("cluster"), 2, "cluster status");
     assert_refusal(WALKKV("frobnicate"), 2, "--help lists them");
     assert_refusal(WALKKV("put", "a", "1", "--tll", "5"), 2, "Did you mean --ttl?");
     assert_refusal(WALKKV("get", "-x"), 2, "put -- before it");
@@ -65,6 +67,9 @@ START_TEST(bash_completes_commands_options_and_files)
     assert_output(complete("import my"), "my data.json");
     assert_output(complete("put a @my"), "@my data.json");
     assert_output(complete("get -- -"), "");
+    assert_output(complete("cl"), "cluster");
+    assert_output(complete("cluster ''"), "init status rebalance");
+    assert_output(complete("cluster rebalance --d"), "--drain --dry-run");
 }
 END_TEST
 

@@ -1,0 +1,141 @@
+/* walkkv cluster init */
+#include "files.h"
+#include "output.h"
+#include "plan.h"
+#include "proxy_settings.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static enum status fill_map(struct shard_map *map, const struct invocation *invocation)
+{
+    for (size_t i = 0; i < invocation->operand_count; i++) {
+        if (plan_add(map, span_of(invocation->operands[i])) != STATUS_OK) {
+            return STATUS_USAGE;
+        }
+        if (map->count == i) {
+            return fail(STATUS_USAGE, "%s repeats a shard's name.", invocation->operands[i]);
+        }
+    }
+    for (unsigned slot = 0; slot < SLOT_COUNT; slot++) {
+        slot_set_add(&map->shards[slot * map->count / SLOT_COUNT].slots, slot);
+    }
+    snprintf(map->cluster, sizeof map->cluster, "%08" PRIx32, randombytes_random());
+    map->version = 1;
+    return STATUS_OK;
+}
+
+/* HAProxy may run in another folder. Leaves a NULL path alone. */
+static bool make_absolute(const char **path, char *storage)
+{
+    if (*path == NULL) {
+        return true;
+    }
+    /* Links are kept, as renewing a certificate often points one elsewhere. */
+    char folder[PATH_MAX] = "";
+    if (access(*path, F_OK) != 0 || (**path != '/' && getcwd(folder, sizeof folder) == NULL)) {
+        note("Cannot use %s: %s.", *path, strerror(errno));
+        return false;
+    }
+    if (snprintf(storage, PATH_MAX, "%s%s%s", folder, *folder != '\0' ? "/" : "", *path) >=
+            PATH_MAX ||
+        strpbrk(storage, "'\r\n") != NULL) {
+        note("The path of %s is too long for HAProxy's settings, or has a quote or a line break.",
+             *path);
+        return false;
+    }
+    *path = storage;
+    return true;
+}
+
+static enum status check_listen(const char *address, const struct shard_map *map)
+{
+    struct buffer url = {0};
+    buffer_printf(&url, "http://%s", address);
+    const char *colon = strrchr(address, ':');
+    enum status status = STATUS_OK;
+    if (!shard_url_valid(checked(&url)) || colon == NULL || strchr(colon, ']') != NULL) {
+        status = fail(STATUS_USAGE, "--proxy-listen takes HOST:PORT, not \"%s\".", address);
+    }
+    for (size_t i = 0; i < map->count && status == STATUS_OK; i++) {
+        if (strcmp(strstr(map->shards[i].url, "//") + 2, address) == 0) {
+            status =
+                fail(STATUS_USAGE,
+                     "The proxy and shard %s cannot both listen on %s. Move the shard, or give "
+                     "--proxy-listen.",
+                     map->shards[i].name, address);
+        }
+    }
+    buffer_free(&url);
+    return status;
+}
+
+static enum status write_all_files(struct files *files, const struct shard_map *map,
+                                   const struct proxy_options *options)
+{
+    if (access(files->map, F_OK) == 0) {
+        return fail(STATUS_FAILED,
+                    "%s exists, and a cluster may depend on it. walkkv cluster rebalance changes "
+                    "a cluster; for a new one, give --map in another folder.",
+                    files->map);
+    }
+    static const char *const NAMES[] = {PROXY_MAIN_FILE, PROXY_SHARDS_FILE, PROXY_SLOTS_FILE};
+    for (size_t i = 0; i < COUNT_OF(NAMES); i++) {
+        const char *path = files_path(files, NAMES[i]);
+        if (access(path, F_OK) == 0) {
+            return fail(STATUS_FAILED, "%s exists. Remove it, or give --map in another folder.",
+                        path);
+        }
+    }
+    struct buffer text = {0};
+    proxy_append_main(&text, options);
+    enum status status = files_write(files_path(files, PROXY_MAIN_FILE), &text);
+    return status != STATUS_OK ? status : files_write_map(files, map);
+}
+
+static void show_next_steps(struct files *files, const struct shard_map *map)
+{
+    note("Wrote %s and the proxy's settings. Start each shard, with a copy of that map:",
+         files->map);
+    for (size_t i = 0; i < map->count; i++) {
+        note("  walkkv-server --shard-map %s --shard %s --data-dir data-%s --listen %s", files->map,
+             map->shards[i].name, map->shards[i].name, strstr(map->shards[i].url, "//") + 2);
+    }
+    const char *folder = files_path(files, "");
+    note("Then the proxy:");
+    note("  haproxy -W -S unix@%s" PROXY_SOCKET_FILE ",mode,600 -f %s" PROXY_MAIN_FILE
+         " -f %s" PROXY_SHARDS_FILE,
+         folder, folder, folder);
+}
+
+enum status command_cluster_init(const struct invocation *invocation, const struct remote *remote)
+{
+    const char *listen = invocation->options[OPTION_PROXY_LISTEN];
+    struct proxy_options options = {listen != NULL ? listen : "127.0.0.1:7420",
+                                    invocation->options[OPTION_PROXY_CERT], remote->ca_file};
+    char certificate[PATH_MAX];
+    char ca_file[PATH_MAX];
+    struct shard_map *map = allocated(calloc(1, sizeof *map));
+    enum status status = fill_map(map, invocation);
+    status = status != STATUS_OK ? status : check_listen(options.listen, map);
+    if (status == STATUS_OK && (!make_absolute(&options.certificate, certificate) ||
+                                !make_absolute(&options.ca_file, ca_file))) {
+        status = STATUS_FAILED;
+    }
+    if (status == STATUS_OK) {
+        struct files files;
+        status = files_open(&files, invocation);
+        status = status != STATUS_OK ? status : write_all_files(&files, map, &options);
+        if (status == STATUS_OK) {
+            show_next_steps(&files, map);
+        }
+        files_close(&files);
+    }
+    free(map);
+    return status;
+}
