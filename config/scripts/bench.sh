@@ -22,7 +22,26 @@ build_bench() {
     cmake --build "$root/build/bench" --parallel "$jobs" --target "$@" >&2
 }
 
+# Debian 12's default Boost is older than unordered_flat_set.
+need_table_peers() {
+    local boost=libboost-dev
+    if have apt-get && ! is_installed libboost-dev; then
+        is_offered libboost-dev || update_lists
+    fi
+    if have apt-get && [[ $(apt-cache depends libboost-dev) == *1.74* ]]; then
+        boost=libboost1.81-dev
+    fi
+    need_packages g++ "$boost" libabsl-dev libhts-dev
+}
+
 command_bench() {
+    if [[ ${1-} == library ]]; then
+        need_build_tools check
+        need_table_peers
+        configure bench
+        build_bench bench-library
+        exec "$root/build/bench/tests/bench-library" "${@:2}"
+    fi
     need_build_tools check
     need_peer memcached memcached
     need_peer webdis webdis

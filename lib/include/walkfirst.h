@@ -94,7 +94,10 @@ struct wf_options {
     size_t block_size;
     unsigned homes; /* home cells a key: 2, the default, to WF_MAX_HOMES */
     bool go_left;   /* Always-Go-Left: home i lies in part i of the table, and ties go left */
-    uint64_t seed;  /* breaks ties, and seeds the hash of a wf_strmap */
+    /* A large map grows by about 40% at a time rather than doubling: a quarter fewer bytes a key
+     * on average, for slower inserts of new keys. */
+    bool compact;
+    uint64_t seed;                 /* breaks ties, and seeds the hash of a wf_strmap */
     struct wf_allocator allocator; /* by default malloc() and free() */
     uint64_t reserved[8];          /* room for later options; must be zero */
 };

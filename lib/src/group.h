@@ -21,6 +21,7 @@ enum {
  * mask of those that hold no key. `tags` need not be aligned. */
 #if defined(__SSE2__) && !defined(WF_PORTABLE)
 #include <emmintrin.h>
+#define GROUP_FORM "SSE2"
 
 static inline uint32_t group_match(const uint8_t *tags, uint8_t tag)
 {
@@ -38,6 +39,7 @@ static inline uint32_t group_free(const uint8_t *tags)
 
 #elif defined(__aarch64__) && defined(__ARM_NEON) && !defined(WF_PORTABLE)
 #include <arm_neon.h>
+#define GROUP_FORM "NEON"
 
 static inline uint32_t group_mask(uint8x16_t lanes)
 {
@@ -57,6 +59,7 @@ static inline uint32_t group_free(const uint8_t *tags)
 }
 
 #else
+#define GROUP_FORM "portable"
 #define GROUP_EACH_BYTE UINT64_C(0x0101010101010101)
 
 /* Eight tags with the first in the low byte, whatever the byte order. Compilers make it a load. */

@@ -14,7 +14,12 @@
 
 enum {
     SMALLEST_CELLS = 64,
-    TABLE_CELLS = 4096 /* sets the longest pause; see docs/library.md */
+    TABLE_CELLS = 4096, /* sets the longest pause; see docs/library.md */
+
+    /* A compact map has these two in its place. They fill 28 KiB and 40 KiB, which are size classes
+     * of the common allocators. */
+    COMPACT_SMALL_CELLS = 2848,
+    COMPACT_LARGE_CELLS = 4080
 };
 
 struct wf_map {

@@ -8,13 +8,24 @@ enum {
     WORN_BLOCKS = 3 /* a table with a cluster longer than this is worth rebuilding */
 };
 
+static uint32_t next_size(const struct wf_map *map, uint32_t cells)
+{
+    if (cells == TABLE_CELLS / 2 && map->scheme.options.compact) {
+        return COMPACT_SMALL_CELLS;
+    }
+    if (cells == COMPACT_SMALL_CELLS) {
+        return COMPACT_LARGE_CELLS;
+    }
+    return 2 * (cells == COMPACT_LARGE_CELLS ? TABLE_CELLS : cells);
+}
+
 /* The size at which `keys` leave a quarter of the capacity to grow into, if there is one. */
 static uint32_t cells_for(const struct wf_map *map, uint32_t keys)
 {
     uint32_t cells = SMALLEST_CELLS;
     while (cells < WF_MAX_CELLS &&
            map_capacity(map, cells) - map_capacity(map, cells) / 4 <= keys) {
-        cells *= 2;
+        cells = next_size(map, cells);
     }
     return cells;
 }
@@ -112,7 +123,7 @@ int wf__map_make_room(struct wf_map *map, uint64_t hash)
     if (full && slot->cells == WF_MAX_CELLS) {
         return WF_EFULL;
     }
-    uint32_t cells = full ? slot->cells * 2 : slot->cells;
+    uint32_t cells = full ? next_size(map, slot->cells) : slot->cells;
     if (cells > TABLE_CELLS && may_split(map, slot)) {
         return split(map, hash);
     }

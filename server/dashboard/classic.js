@@ -28,26 +28,46 @@ function expectedClusters(keys, cells) {
   return counts;
 }
 
+/** The two sizes of a large store's tables. A small one grows, and a large one splits in two. */
+const SMALL_CELLS = 2848;
+const LARGE_CELLS = 4080;
+
+/** @typedef {{keys: number, cells: number, tables: number, max_load_ratio: number}} Store */
+
 /**
- * Tables split in two at about the same time. Partway through such a round, those yet to split hold
- * twice the keys of the others and have all the long clusters, which the mean load would hide.
- * @param {{keys: number, cells: number, tables: number, max_load_ratio: number}} store
+ * Tables grow or split at about the same time. Partway through such a round, those still waiting
+ * are the fullest and have all the long clusters, which the mean load would hide.
+ * @param {Store} store
+ * @returns {{count: number, keys: number, cells: number}[]} the kinds of table
+ */
+function kindsOfTable({ keys, cells, tables }) {
+  const large = (cells - tables * SMALL_CELLS) / (LARGE_CELLS - SMALL_CELLS);
+  if (!Number.isInteger(large) || large < 0 || large > tables) {
+    return [{ count: tables, keys: keys / tables, cells: Math.round(cells / tables) }];
+  }
+  const before = 2 ** Math.floor(Math.log2(tables));
+  return [
+    { count: large, keys: keys / before, cells: LARGE_CELLS },
+    { count: tables - large, keys: keys / before / (tables > before ? 2 : 1), cells: SMALL_CELLS },
+  ];
+}
+
+/**
+ * @param {Store} store
  * @returns {number} in cells
  */
-export function classicLargestCluster({ keys, cells, tables, max_load_ratio: maxLoad }) {
-  const tableCells = Math.round(cells / tables);
-  const before = 2 ** Math.floor(Math.log2(tables));
-  const unsplit = 2 * before - tables;
-  const fullKeys = Math.min(Math.round(keys / before), Math.floor(tableCells * maxLoad));
-  const full = expectedClusters(fullKeys, tableCells);
-  const halved = expectedClusters(Math.round(fullKeys / 2), tableCells);
-
+export function classicLargestCluster(store) {
+  const kinds = kindsOfTable(store).map(({ count, keys, cells }) => {
+    const held = Math.min(Math.round(keys), Math.floor(cells * store.max_load_ratio));
+    return { count, held, cells, clusters: expectedClusters(held, cells) };
+  });
   let atLeast = 0;
-  let largest = Math.min(keys, 1);
-  for (let size = fullKeys; size > 1; size--) {
-    atLeast += unsplit * (full[size - 1] ?? 0) + (tables - unsplit) * (halved[size - 1] ?? 0);
+  let largest = Math.min(store.keys, 1);
+  for (let size = Math.max(...kinds.map(({ held }) => held)); size > 1; size--) {
+    atLeast += kinds.reduce((sum, kind) => sum + kind.count * (kind.clusters[size - 1] ?? 0), 0);
     largest += 1 - Math.exp(-atLeast);
   }
   // A nearly full table has too few clusters for that sum. Their mean size is then nearer.
-  return Math.max(largest, fullKeys / (tableCells - fullKeys));
+  const means = kinds.map(({ count, held, cells }) => (count > 0 ? held / (cells - held) : 0));
+  return Math.max(largest, ...means);
 }

@@ -60,6 +60,7 @@ struct store *store_create(const struct store_options *options)
         .deletion = options->deletion,
         .max_load = options->max_load,
         .block_size = options->block_size,
+        .compact = true,
     };
     if (wf_map_create(&store->map, &table) != 0) {
         free(store);

@@ -1,9 +1,14 @@
 add_tests(library walkfirst::walkfirst)
 add_dependencies(library.simulator walkfirst-sim)
 
-# The test builds its own copy of the library, which the sanitizers would not reach.
+add_executable(library.neon.probe neon/probe.c)
+target_include_directories(library.neon.probe PRIVATE ${PROJECT_SOURCE_DIR}/lib/src)
+target_link_libraries(library.neon.probe PRIVATE walkfirst::walkfirst)
+add_dependencies(library.neon library.neon.probe)
+
+# These tests build their own copies of the library, which the sanitizers would not reach.
 if(WALKKV_SANITIZE)
-    set_tests_properties(library.install PROPERTIES DISABLED ON)
+    set_tests_properties(library.install library.neon PROPERTIES DISABLED ON)
 endif()
 
 # Built here too, so that it is held to our warnings and linted.

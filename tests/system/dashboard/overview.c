@@ -66,7 +66,7 @@ START_TEST(the_estimate_for_classic_probing_agrees_with_the_simulator)
     static const struct {
         int cells;
         double load;
-    } TABLES[] = {{64, 0.5}, {512, 0.75}, {4096, 0.375}, {4096, 0.75}, {4096, 0.875}};
+    } TABLES[] = {{64, 0.5}, {512, 0.75}, {2848, 0.5}, {4080, 0.75}, {4096, 0.875}};
     struct server *server = SERVER("--in-memory");
     page_open(server, "keys");
     for (size_t i = 0; i < COUNT_OF(TABLES); i++) {

@@ -297,7 +297,7 @@ START_TEST(a_malformed_record_is_damage_even_with_the_right_checksums)
         uint32_t kind;
         struct span payload;
     } cases[] = {
-        {RECORD_CHANGES, SPAN("\x04\x01\x01\x01kv")},     /* an unknown tag */
+        {RECORD_CHANGES, SPAN("\x7f\x01\x01\x01kv")},     /* an unknown tag */
         {RECORD_CHANGES, SPAN("\x01\x00\x01\x01kv")},     /* version 0 */
         {RECORD_CHANGES, SPAN("\x01\x01\x00\x01v")},      /* an empty key */
         {RECORD_CHANGES, SPAN("\x01\x01\x01\x02kv")},     /* a value past the end */

@@ -27,7 +27,24 @@ START_TEST(a_map_agrees_with_the_reference_as_it_grows_and_shrinks)
 {
     struct wf_options options = variant_options(_i);
     options.max_load = 0.75;
+    options.compact = _i >= VARIANTS;
     live_a_life(options, 20000);
+}
+END_TEST
+
+START_TEST(a_compact_map_stays_over_half_full_as_it_grows)
+{
+    struct wf_options options = variant_options(0);
+    options.compact = true;
+    struct model model;
+    model_open(&model, options, 100000, good_hash);
+    model_set_range(&model, 0, 2000, true);
+    for (size_t keys = 2000; keys < model.size; keys += 200) {
+        model_set_range(&model, keys, keys + 200, true);
+        struct wf_stats stats = model_stats(&model);
+        ck_assert_uint_gt(2 * stats.keys, stats.cells);
+    }
+    model_close(&model);
 }
 END_TEST
 
@@ -43,6 +60,7 @@ START_TEST(extreme_loads_and_block_sizes_work_with_every_strategy)
     struct wf_options options = variant_options(_i);
     options.max_load = EXTREMES[_i / VARIANTS].max_load;
     options.block_size = EXTREMES[_i / VARIANTS].block_size;
+    options.compact = _i / VARIANTS % 2 == 0;
     live_a_life(options, (size_t)(5400 * options.max_load));
 }
 END_TEST
@@ -82,7 +100,8 @@ Suite *test_suite(void)
     Suite *suite = suite_create("model");
     TCase *tcase = test_case(suite, "defaults");
     tcase_add_loop_test(tcase, a_map_agrees_with_the_reference_as_it_grows_and_shrinks, 0,
-                        VARIANTS);
+                        2 * VARIANTS);
+    tcase_add_test(tcase, a_compact_map_stays_over_half_full_as_it_grows);
     tcase = test_case(suite, "options");
     tcase_add_loop_test(tcase, extreme_loads_and_block_sizes_work_with_every_strategy, 0,
                         (VARIANTS * sizeof EXTREMES) / sizeof *EXTREMES);

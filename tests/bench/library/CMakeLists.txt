@@ -1,0 +1,11 @@
+# Only where its peers are installed, as ./dev bench library and ./dev lint see to.
+find_path(BOOST_FLAT_SET boost/unordered/unordered_flat_set.hpp)
+find_path(KHASH htslib/khash.h)
+find_package(PkgConfig)
+pkg_check_modules(abseil QUIET IMPORTED_TARGET absl_flat_hash_set)
+if(BOOST_FLAT_SET AND KHASH AND abseil_FOUND AND NOT WALKKV_SANITIZE)
+    enable_language(CXX)
+    add_executable(bench-library EXCLUDE_FROM_ALL main.cpp)
+    target_compile_features(bench-library PRIVATE cxx_std_17)
+    target_link_libraries(bench-library PRIVATE walkfirst::walkfirst PkgConfig::abseil)
+endif()

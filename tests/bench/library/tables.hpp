@@ -1,0 +1,145 @@
+// The tables under test, behind one interface. Each holds pointers to the same entries and uses the
+// same hash function. The peers inline their comparison; libwalkfirst calls it through a pointer.
+#pragma once
+
+#define XXH_INLINE_ALL
+#include <absl/container/flat_hash_set.h>
+#include <boost/unordered/unordered_flat_set.hpp>
+#include <cstring>
+#include <htslib/khash.h>
+#include <new>
+#include <walkfirst.h>
+#include <xxhash.h>
+
+struct Entry {
+    char key[16];
+    uint64_t value;
+};
+
+inline uint64_t hash_entry(const Entry *entry)
+{
+    return XXH3_64bits(entry->key, sizeof entry->key);
+}
+
+inline bool same_key(const Entry *a, const Entry *b)
+{
+    return std::memcmp(a->key, b->key, sizeof a->key) == 0;
+}
+
+template <wf_strategy strategy, bool compact> class Walkfirst
+{
+  public:
+    Walkfirst()
+    {
+        wf_options options = {};
+        options.hash = [](const void *item, void *) {
+            return hash_entry(static_cast<const Entry *>(item));
+        };
+        options.equal = [](const void *item, const void *key, void *) {
+            return same_key(static_cast<const Entry *>(item), static_cast<const Entry *>(key));
+        };
+        options.strategy = strategy;
+        options.compact = compact;
+        if (wf_map_create(&map, &options) != 0) {
+            throw std::bad_alloc();
+        }
+    }
+    ~Walkfirst()
+    {
+        wf_map_destroy(map);
+    }
+    // The peers look for the key before they insert it, so this does too.
+    bool insert(Entry *entry)
+    {
+        uint64_t hash = hash_entry(entry);
+        return wf_map_find(map, hash, entry) == nullptr && wf_map_insert(map, hash, entry) == 0;
+    }
+    const Entry *find(Entry *key)
+    {
+        void **cell = wf_map_find(map, hash_entry(key), key);
+        return cell != nullptr ? static_cast<const Entry *>(*cell) : nullptr;
+    }
+    bool erase(Entry *key)
+    {
+        return wf_map_remove(map, hash_entry(key), key) != nullptr;
+    }
+
+  private:
+    wf_map *map = nullptr;
+};
+
+struct Hash {
+    using is_avalanching = void; // so Boost does not mix it again
+    size_t operator()(const Entry *entry) const
+    {
+        return hash_entry(entry);
+    }
+};
+
+struct Equal {
+    bool operator()(const Entry *a, const Entry *b) const
+    {
+        return same_key(a, b);
+    }
+};
+
+template <class Set> class Standard
+{
+  public:
+    bool insert(Entry *entry)
+    {
+        return set.insert(entry).second;
+    }
+    const Entry *find(Entry *key)
+    {
+        auto found = set.find(key);
+        return found != set.end() ? *found : nullptr;
+    }
+    bool erase(Entry *key)
+    {
+        return set.erase(key) == 1;
+    }
+
+  private:
+    Set set;
+};
+
+using Boost = Standard<boost::unordered_flat_set<Entry *, Hash, Equal>>;
+using Abseil = Standard<absl::flat_hash_set<Entry *, Hash, Equal>>;
+
+KHASH_INIT(entries, Entry *, char, 0, hash_entry, same_key) // NOLINT: khash's own code
+
+class Khash
+{
+  public:
+    Khash()
+    {
+        if (set == nullptr) {
+            throw std::bad_alloc();
+        }
+    }
+    ~Khash()
+    {
+        kh_destroy(entries, set);
+    }
+    bool insert(Entry *entry)
+    {
+        int added = 0;
+        kh_put(entries, set, entry, &added);
+        return added > 0;
+    }
+    const Entry *find(Entry *key)
+    {
+        khiter_t found = kh_get(entries, set, key);
+        return found != kh_end(set) ? kh_key(set, found) : nullptr;
+    }
+    bool erase(Entry *key)
+    {
+        khiter_t found = kh_get(entries, set, key);
+        kh_del(entries, set, found);
+        return found != kh_end(set);
+    }
+
+  private:
+    khash_t(entries) *set = kh_init(entries);
+};
