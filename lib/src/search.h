@@ -37,7 +37,7 @@ static inline __attribute__((always_inline)) void **search(const struct scheme *
 
     const uint8_t *tags = table_tags(table, cells);
     uint8_t tag = tag_of(mixed);
-    bool both_end = (group_empty(tags + first) != 0) & (group_empty(tags + second) != 0);
+    bool both_end = group_empty(tags + first) != 0 && group_empty(tags + second) != 0;
     uint32_t candidates =
         search_candidates(tags + first, tag) | search_candidates(tags + second, tag) << GROUP_CELLS;
     for (; candidates != 0; candidates &= candidates - 1) {
