@@ -168,6 +168,8 @@ static struct span next_object(struct call *call, struct import *import)
 static void import_slice(struct call *call, struct import *import)
 {
     struct transaction transaction = transaction_begin(call->api->store, call->now);
+    const struct wf_map *map = store_map(call->api->store);
+    size_t map_bytes = wf_map_bytes(map);
     size_t start = import->used;
     for (size_t i = 0; i < SLICE_RECORDS && import->used - start < SLICE_BYTES; i++) {
         struct span object = next_object(call, import);
@@ -176,6 +178,10 @@ static void import_slice(struct call *call, struct import *import)
             break;
         }
         pass(import, object.size);
+        /* Splitting a table is a slice's worth of work, and all tables fill at about one time. */
+        if (wf_map_bytes(map) != map_bytes) {
+            break;
+        }
     }
     /* The records before a bad one are stored, so that the count and the line agree. */
     call_submit(call, &transaction);

@@ -44,7 +44,11 @@ struct entry *entry_retain(struct entry *entry)
 
 void entry_release(struct entry *entry)
 {
-    if (entry != NULL && entry->references < REFERENCE_LIMIT && --entry->references == 0) {
+    if (entry == NULL || entry->references == REFERENCE_LIMIT) {
+        return;
+    }
+    entry->references--;
+    if (entry->references == 0) {
         free(entry);
     }
 }

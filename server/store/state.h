@@ -54,9 +54,14 @@ struct store {
     struct list frozen_walks;
 };
 
+static inline bool item_is_claim(const void *item)
+{
+    return ((uintptr_t)item & 1) != 0;
+}
+
 static inline struct claim *item_claim(const void *item)
 {
-    return (uintptr_t)item & 1 ? (struct claim *)((char *)item - 1) : NULL;
+    return item_is_claim(item) ? (struct claim *)((char *)item - 1) : NULL;
 }
 
 static inline void *claim_item(struct claim *claim)

@@ -31,7 +31,7 @@ static void expire_some(struct store *store, int64_t now)
 
     struct transaction transaction = transaction_begin(store, now);
     for (size_t i = 0; i < count; i++) {
-        if (item_claim(*store_find(store, keys[i])) != NULL) {
+        if (item_is_claim(*store_find(store, keys[i]))) {
             transaction.saw_pending = true; /* it is being replaced already */
         } else if (transaction_remove(&transaction, keys[i], CHANGE_EXPIRE) == 0) {
             break;
@@ -72,7 +72,7 @@ static struct entry *oldest_of_sample(struct store *store, int64_t now)
     }
     struct entry *victim = NULL;
     for (size_t i = 0; i < count; i++) {
-        if (item_claim(items[i]) != NULL) {
+        if (item_is_claim(items[i])) {
             continue;
         }
         if (entry_expired(items[i], now)) {

@@ -82,7 +82,8 @@ static void export_keys(void)
 static void list_keys(void)
 {
     for (const char *cursor = ""; cursor != NULL;) {
-        struct http_reply *page = assert_status(GET("/v1/keys?cursor=%.32s", cursor), 200);
+        struct http_reply *page =
+            assert_status(GET("/v1/keys?cursor=%.*s", (int)strcspn(cursor, "\""), cursor), 200);
         cursor = strstr(page->body.data, "],\"cursor\":\"");
         cursor = cursor != NULL ? cursor + strlen("],\"cursor\":\"") : NULL;
     }

@@ -84,9 +84,9 @@ static void note_and_resize(const cJSON *item, void *count)
 {
     note(item, NULL);
     size_t listed = (*(size_t *)count)++;
-    if (listed % 400 == 0) {
+    if (listed % 600 == 0) {
         fill("other/", MANY, 2, "");
-    } else if (listed % 400 == 200) {
+    } else if (listed % 600 == 300) {
         assert_status(DELETE("/v1/keys?prefix=other/"), 200);
     } else {
         put(text("key/%zu", listed * 7 % 1000), "1");

@@ -10,8 +10,8 @@ enum {
 
 static void start_in_mode(int mode)
 {
-    start_again(
-        (struct server_options){.flags = WORDS(mode == 0 ? "--in-memory" : "--fsync=always")});
+    static const char *const FLAGS[][2] = {{"--in-memory"}, {"--fsync=always"}};
+    start_again((struct server_options){.flags = FLAGS[mode]});
 }
 
 static void count_up(struct racer *racer)

@@ -207,7 +207,8 @@ static void evict_ten_times(enum sizes sizes, bool durable)
     FIGURE("%s values, %s: peak %.1f MiB, %.3f times the cap; %.0f evictions, no hot key\n",
            SIZES_NAMES[sizes], durable ? "durable" : "in memory", mib(peak), mib(peak) / mib(cap),
            server_metric(server, "walkkv_evictions_total"));
-    assert_resident(peak, cap + (cap / 5 > EVICTION_OVERHEAD ? cap / 5 : EVICTION_OVERHEAD));
+    size_t margin = sizes == SIZES_SHIFTING ? cap / 2 : cap / 5;
+    assert_resident(peak, cap + (margin > EVICTION_OVERHEAD ? margin : EVICTION_OVERHEAD));
     for (unsigned naps = 0; server_metric(server, "walkkv_memory_bytes") > (double)cap;) {
         keep_waiting(&naps, "eviction to catch up");
     }

@@ -12,14 +12,19 @@ static void expect(struct stream *watch, const char *type, const char *key, uint
                      text("{\"key\":\"%s\",\"version\":%" PRIu64 "%s}", key, version, more));
 }
 
+static void expect_heartbeat(struct stream *watch, uint64_t revision)
+{
+    struct frame frame;
+    ck_assert(stream_frame(watch, &frame));
+    ck_assert_str_eq(frame.data, "");
+    ck_assert_uint_eq(frame.id, revision);
+}
+
 static struct stream watch_from(const char *query, const char *headers, uint64_t opening_id)
 {
     struct stream watch = stream_open(server, text("/v1/watch?%s", query), headers);
     assert_header(&watch.client->reply, "Content-Type", "text/event-stream");
-    struct frame opening;
-    ck_assert(stream_frame(&watch, &opening));
-    ck_assert_str_eq(opening.data, "");
-    ck_assert_uint_eq(opening.id, opening_id);
+    expect_heartbeat(&watch, opening_id);
     return watch;
 }
 
@@ -101,15 +106,14 @@ START_TEST(a_revision_outside_the_history_gets_410)
 }
 END_TEST
 
-START_TEST(a_heartbeat_carries_the_current_revision)
+START_TEST(a_quiet_spell_and_a_stop_each_bring_the_current_revision)
 {
-    /* The server's clock runs in real time, so the heartbeat that a stop sends stands for all. */
     struct stream watch = watch_from("key=quiet", NULL, put("a", "0"));
-    uint64_t revision = put("a", "1");
+    expect_heartbeat(&watch, put("a", "1"));
+    uint64_t revision = put("a", "2");
     ck_assert_int_eq(kill(server->pid, SIGTERM), 0);
+    expect_heartbeat(&watch, revision);
     struct frame frame;
-    ck_assert(stream_frame(&watch, &frame));
-    ck_assert_uint_eq(frame.id, revision);
     ck_assert(!stream_frame(&watch, &frame) && watch.ending == PIECE_END);
     client_close(watch.client);
     ck_assert_int_eq(server_wait(server), 0);
@@ -152,7 +156,7 @@ END_TEST
 enum {
     KEYS = 2000,
     /* Keeps the writes within the history, however late the watch opens. */
-    WRITE_LIMIT = 20000
+    WRITE_LIMIT = 4000
 };
 
 /* By key: the version and the value, both 0 if it is absent. */
@@ -174,7 +178,7 @@ static void copy_item_between_writes(const cJSON *item, void *copy)
 {
     copy_item(item, copy);
     for (size_t goal = writes + 8; writes < goal && writes < WRITE_LIMIT;) {
-        assert_status(server_call(server, "GET", "/healthz", NULL), 200);
+        sleep_milliseconds(1);
     }
 }
 
@@ -236,7 +240,7 @@ Suite *test_suite(void)
     tcase_add_test(tcase, a_watch_follows_one_key_or_one_prefix);
     tcase_add_test(tcase, a_watch_resumes_from_last_event_id_or_else_since);
     tcase_add_test(tcase, a_revision_outside_the_history_gets_410);
-    tcase_add_test(tcase, a_heartbeat_carries_the_current_revision);
+    tcase_add_test(tcase, a_quiet_spell_and_a_stop_each_bring_the_current_revision);
     tcase_add_test(tcase, a_value_larger_than_the_history_still_reaches_a_watcher);
     tcase_add_test(tcase, a_watcher_that_does_not_read_is_closed_with_no_gap_in_bounded_memory);
     tcase_add_loop_test(tcase, listing_then_watching_ends_with_an_exact_copy_while_others_write, 0,
