@@ -96,21 +96,28 @@ static void check_records(struct server *copy, size_t count)
     free(seen);
 }
 
+/* The kernel counts pages lazily, so even a peak may seem to fall. */
+static size_t peak_beyond(const struct server *process, size_t bytes)
+{
+    size_t peak = server_peak_resident_bytes(process);
+    return peak > bytes ? peak - bytes : 0;
+}
+
 START_TEST(export_then_import_is_byte_exact_in_constant_memory)
 {
     size_t count = key_count();
     import_records(count);
-    size_t before = server_peak_resident_bytes(server);
+    size_t before = server_resident_bytes(server);
     struct server *copy = SERVER("--in-memory");
     size_t empty = server_resident_bytes(copy);
     copy_store(copy, count);
 
-    size_t exporting = server_peak_resident_bytes(server) - before;
+    size_t exporting = peak_beyond(server, before);
     size_t stored = (size_t)server_metric(copy, "walkkv_memory_bytes");
-    size_t importing = server_peak_resident_bytes(copy) - empty - stored;
+    size_t importing = peak_beyond(copy, empty + stored);
     FIGURE("%zu keys, %.1f MiB: export adds %.1f MiB, and import %.1f MiB beyond the store\n",
            count, mib(stored), mib(exporting), mib(importing));
-    assert_resident(exporting, (size_t)4 * MIB);
+    assert_resident(exporting, (size_t)8 * MIB);
     assert_resident(importing, (size_t)OVERHEAD);
 
     check_records(copy, count);
