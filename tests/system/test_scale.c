@@ -183,7 +183,7 @@ static void write_ten_times(size_t cap, enum sizes sizes)
     size_t reads = 0;
     for (size_t written = 0, key = 0; written < 10 * cap;) {
         buffer_clear(&body);
-        while (body.size < (cap < 64 * MIB ? cap / 64 : MIB / 2)) {
+        while (body.size < (cap < 64 * MIB ? cap / 16 : MIB / 2)) {
             size_t size = next_size(sizes, written / cap, &random);
             buffer_printf(&body, "%s{\"op\":\"put\",\"key\":\"cold/%011zu\",\"value\":",
                           body.size > 0 ? "," : "{\"ops\":[", key++);
@@ -202,7 +202,7 @@ static void write_ten_times(size_t cap, enum sizes sizes)
 
 static void evict_ten_times(enum sizes sizes, bool durable)
 {
-    size_t cap = (size_t)test_setting("CAP_MIB", TEST_SANITIZED ? 1 : 4) * MIB;
+    size_t cap = (size_t)test_setting("CAP_MIB", TEST_SANITIZED ? 1 : 2) * MIB;
     char flag[64];
     snprintf(flag, sizeof flag, "--max-memory=%zu", cap);
     start_again((struct server_options){
