@@ -12,7 +12,7 @@ RUN apt-get update \
 # For ./dev image --test. The image does not depend on this stage.
 FROM tools AS test-tools
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends apache2-utils check curl jq openssl strace \
+    && apt-get install -y --no-install-recommends apache2-utils check curl haproxy jq openssl strace \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb
 
 FROM tools AS build

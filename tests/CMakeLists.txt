@@ -41,6 +41,8 @@ if(WALKKV_SERVER)
     endforeach()
     target_link_options(unit.store.helpers INTERFACE
         LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc)
+    target_include_directories(unit.store.helpers INTERFACE unit/store)
+    add_tests(unit/shard unit.store.helpers walkkv_shard)
 
     add_library(test_harness STATIC
         support/http_client.c support/http_reply.c support/program.c support/server_process.c)
@@ -54,6 +56,8 @@ if(WALKKV_SERVER)
 
     target_include_directories(system.helpers INTERFACE system)
     add_tests(system/api system.helpers walkkv_api)
+    add_tests(system/cluster system.helpers walkkv_cluster)
+    add_dependencies(system.cluster.helpers walkkv)
 
     add_executable(bench.jobs bench/jobs.c)
     target_link_libraries(bench.jobs PRIVATE system.helpers)

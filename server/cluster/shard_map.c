@@ -2,6 +2,7 @@
 
 #include "json.h"
 #include "text_file.h"
+#include "units.h"
 
 #include <cJSON.h>
 #include <inttypes.h>
@@ -20,13 +21,26 @@ bool shard_name_valid(struct span name)
            span_is_among(name, ALPHANUMERICS "-_");
 }
 
+static bool authority_valid(struct span rest)
+{
+    bool bracketed = span_starts_with(rest, SPAN("["));
+    struct span host = span_after(span_cut(&rest, bracketed ? ']' : ':'), bracketed);
+    if (bracketed && (rest.data == NULL || span_cut(&rest, ':').size > 0)) {
+        return false;
+    }
+    uint64_t port;
+    return host.size > 0 &&
+           span_is_among(host, bracketed ? ALPHANUMERICS ".:" : ALPHANUMERICS "-_.") &&
+           (rest.data == NULL ||
+            (units_parse_unsigned(rest, &port) && port > 0 && port <= UINT16_MAX));
+}
+
 bool shard_url_valid(struct span url)
 {
     struct span rest = url;
     struct span scheme = span_cut(&rest, ':');
     return url.size <= SHARD_URL_LIMIT && (span_is(scheme, "http") || span_is(scheme, "https")) &&
-           span_starts_with(rest, SPAN("//")) && rest.size > 2 &&
-           span_is_among(span_after(rest, 2), ALPHANUMERICS "-_.:[]");
+           span_starts_with(rest, SPAN("//")) && authority_valid(span_after(rest, 2));
 }
 
 /* Absent unless the member is a string. */
