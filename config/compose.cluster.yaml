@@ -1,15 +1,13 @@
 # Three shards behind HAProxy, published on this machine's loopback only. In this folder:
 #
 #   echo "WALKKV_TOKEN=$(openssl rand -hex 32)" | install -m 600 /dev/stdin .env
-#   docker compose --file compose.cluster.yaml up --detach
+#   export COMPOSE_FILE=compose.cluster.yaml COMPOSE_PROJECT_NAME=walkkv-cluster
+#   docker compose up --detach
 #
 # The cluster is then on port 7420. To add a shard, give it a service and a volume below, start it,
 # and rebalance:
 #
-#   docker compose --file compose.cluster.yaml run --rm --entrypoint walkkv setup \
-#       cluster rebalance --add d=http://d:7420
-name: walkkv-cluster
-
+#   docker compose run --rm --entrypoint walkkv setup cluster rebalance --add d=http://d:7420
 x-service: &service
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

@@ -56,10 +56,10 @@ static void create_shard(size_t shard)
     snprintf(setup->listen, sizeof setup->listen, "127.0.0.1:%d", port);
     snprintf(setup->operand, sizeof setup->operand, "%s=http%s://127.0.0.1:%d", shard_name(shard),
              settings.secure ? "s" : "", settings.relayed ? relay_open(shard, port) : port);
-    size_t count =
-        add_words(setup->flags, 0,
-                  WORDS("--listen", setup->listen, "--shard-map", map_file.text, "--shard",
-                        shard_name(shard), "--fsync", shard % 2 ? "everysec" : "always"));
+    size_t count = add_words(setup->flags, 0,
+                             WORDS("--listen", setup->listen, "--shard-map", map_file.text,
+                                   "--shard", shard_name(shard), "--fsync",
+                                   shard % 2 || settings.hasty ? "everysec" : "always"));
     if (settings.secure) {
         add_words(setup->flags, count,
                   WORDS("--tls-cert", certificate.text, "--tls-key", certificate.text));

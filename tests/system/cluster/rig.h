@@ -13,6 +13,7 @@ enum {
 struct cluster_options {
     size_t listed; /* how many shards the first map has */
     bool relayed;  /* the map has the addresses of relay.h */
+    bool hasty;    /* no shard waits for its disk */
     bool secure;   /* TLS everywhere, and TOKEN */
     const char *const *init_flags;
 };

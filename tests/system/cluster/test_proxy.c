@@ -70,7 +70,7 @@ static void assert_routed(struct span key, const struct spelling *spelling, uint
 
 START_TEST(the_proxy_and_the_server_agree_on_the_slot_of_any_key_however_it_is_spelt)
 {
-    cluster_init(THREE);
+    cluster_init((struct cluster_options){.listed = 3, .hasty = true});
     assert_exit(shell_run("sed -i '/^frontend/a http-after-response set-header Slot "
                           "%%[var(txn.slot)]' '%s/haproxy.cfg'",
                           folder.text),
