@@ -43,11 +43,11 @@ bool shard_url_valid(struct span url)
            span_starts_with(rest, SPAN("//")) && authority_valid(span_after(rest, 2));
 }
 
-/* Absent unless the member is a string. */
+/* Unless the member is a string, a text that is valid nowhere. */
 static struct span text_member(const cJSON *object, const char *name)
 {
     const char *text = cJSON_GetStringValue(cJSON_GetObjectItemCaseSensitive(object, name));
-    return text != NULL ? span_of(text) : SPAN_ABSENT;
+    return text != NULL ? span_of(text) : SPAN("?");
 }
 
 /* 0 unless the member is a positive integer. */
@@ -71,7 +71,7 @@ static bool add_shard(struct shard_map *map, const cJSON *object, struct buffer 
         buffer_printf(fault, "two shards are named %s", name.data);
     } else if (!shard_url_valid(url)) {
         buffer_printf(fault, "shard %s needs a \"url\" such as http://HOST:PORT", name.data);
-    } else if (slots.data == NULL || !slot_set_parse(slots, &shard->slots)) {
+    } else if (!slot_set_parse(slots, &shard->slots)) {
         buffer_printf(fault, "shard %s needs \"slots\" such as \"0-340,700\", below %d", name.data,
                       SLOT_COUNT);
     } else {

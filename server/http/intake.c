@@ -204,7 +204,8 @@ static void refuse_syntax(struct session *session, llhttp_errno_t error, struct 
     } else if (error == HPE_INVALID_METHOD && byte >= 'A' && byte <= 'Z') {
         problem(call, PROBLEM_NOT_IMPLEMENTED,
                 "Unknown method. Use GET, HEAD, PUT, POST, PATCH or DELETE.");
-    } else if (in_first_line && (byte >= 0x80 || error == HPE_INVALID_URL)) {
+    } else if (in_first_line && error != HPE_INVALID_VERSION &&
+               (byte >= 0x80 || error == HPE_INVALID_URL)) {
         problem(call, PROBLEM_BAD_REQUEST,
                 "The URL has a byte that it may not. Percent-encode spaces, control characters "
                 "and all that is not ASCII, as curl's --url-query does.");
