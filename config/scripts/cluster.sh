@@ -14,8 +14,12 @@ stop_cluster() {
 
 # start_member NAME COMMAND... runs it in the background, with its name before each line of its log.
 start_member() {
-    "${@:2}" > >(trap '' INT TERM && exec sed -u "s/^/$1: /" >&2) 2>&1 &
+    local log
+    # Opened here, because HAProxy does not exit while it has a child.
+    exec {log}> >(trap '' INT TERM && exec sed -u "s/^/$1: /" >&2)
+    "${@:2}" >&"$log" 2>&1 &
     cluster_pids+=($!)
+    exec {log}>&-
 }
 
 # Prints the name and address of each shard in the map, which has one on each line.

@@ -69,7 +69,7 @@ static bool add_shard(struct shard_map *map, const cJSON *object, struct buffer 
                       map->count + 1, SHARD_NAME_LIMIT);
     } else if (shard_map_find(map, name.data) != NULL) {
         buffer_printf(fault, "two shards are named %s", name.data);
-    } else if (!shard_url_valid(url)) {
+    } else if (url.data == NULL || !shard_url_valid(url)) {
         buffer_printf(fault, "shard %s needs a \"url\" such as http://HOST:PORT", name.data);
     } else if (!slot_set_parse(slots, &shard->slots)) {
         buffer_printf(fault, "shard %s needs \"slots\" such as \"0-340,700\", below %d", name.data,

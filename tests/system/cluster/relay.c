@@ -14,10 +14,10 @@ enum {
 };
 
 struct link {
-    bool open;
-    int ends[2]; /* the client's, then the shard's */
     size_t shard;
+    int ends[2]; /* the client's, then the shard's */
     int step;    /* of the request that awaits its reply */
+    bool open;
     bool passed; /* the request that is waiting has been counted */
 };
 
@@ -82,12 +82,9 @@ static void accept_link(size_t shard)
             return;
         }
     }
-    *link = (struct link){true,
-                          {accept4(listeners[shard], NULL, NULL, SOCK_CLOEXEC),
-                           socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)},
-                          shard,
-                          STEP_NONE + 1,
-                          false};
+    *link = (struct link){.shard = shard, .step = STEP_NONE + 1, .open = true};
+    link->ends[0] = accept4(listeners[shard], NULL, NULL, SOCK_CLOEXEC);
+    link->ends[1] = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
     struct sockaddr_in address = loopback(ports[shard]);
     if (setsockopt(link->ends[0], IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) != 0 ||
         setsockopt(link->ends[1], IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) != 0 ||

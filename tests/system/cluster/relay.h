@@ -46,7 +46,7 @@ void relay_count_from(int step);
 
 /* Lets go of what was caught, and sets the next trap. A caught request arrives late, even if its
  * sender is dead; a caught reply is lost. */
-void relay_set(struct trap trap);
+void relay_set(struct trap next);
 bool relay_has_caught(void);
 void relay_await(void);
 

@@ -227,7 +227,7 @@ START_TEST(a_proxy_out_of_reach_is_reloaded_by_the_user_and_an_edited_map_moves_
 
     assert_exit(
         shell_run(
-            "sed -i 's/511/600/; s/512/601/; s/\"version\":3/\"version\":4/' '%s/shards.json'",
+            "sed -i 's/-511/-600/; s/512-/601-/; s/\"version\":3/\"version\":4/' '%s/shards.json'",
             folder.text),
         0);
     assert_failure(WALKKV("cluster", "rebalance"), 1, "editing it cannot move them");
