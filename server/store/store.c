@@ -21,8 +21,7 @@ struct key store_key(const struct store *store, struct span name)
 
 static struct span item_name(const void *item)
 {
-    struct claim *claim = item_claim(item);
-    return entry_key(claim != NULL ? claim->name : item);
+    return entry_key(item_is_claim(item) ? item_claim(item)->name : item);
 }
 
 static uint64_t hash_item(const void *item, void *store)

@@ -22,6 +22,7 @@ static const char USAGE[] =
     "Suites: small durable 1k 100k 10m fill; all of them if none is named.\n"
     "  --rounds N       Rounds of each row (5)\n"
     "  --seconds S      Length of a round (2)\n"
+    "  --rows TEXT      Only the rates whose title has TEXT\n"
     "  --cpu            Also print the server's CPU time a request\n"
     "  --baseline PATH  Compare with another walkkv-server instead of the peers\n"
     "  --chart FILE     Write an SVG of the ratios to Redis\n";
@@ -30,9 +31,10 @@ static struct {
     size_t rounds;
     double seconds;
     bool cpu;
+    const char *rows;
     const char *baseline;
     const char *chart;
-} options = {.rounds = 5, .seconds = 2};
+} options = {.rounds = 5, .seconds = 2, .rows = ""};
 
 /* Servers that hold the same keys. */
 struct field {
@@ -105,6 +107,9 @@ static void rate(const struct field *field, enum operation operation, size_t dep
     snprintf(speed.title, sizeof speed.title, "%s%s, %s",
              operation == OPERATION_GET ? "GET" : "PUT", depth > 1 ? " pipelined" : "",
              field->name);
+    if (strstr(speed.title, options.rows) == NULL) {
+        return;
+    }
     for (size_t round = 0; round < options.rounds; round++) {
         for (size_t turn = 0; turn < field->count; turn++) {
             const struct peer *peer = &field->peers[(round + turn) % field->count];
@@ -253,6 +258,7 @@ static bool read_options(int argc, char **argv)
         {"seconds", required_argument, NULL, 's'},
         {"baseline", required_argument, NULL, 'b'},
         {"chart", required_argument, NULL, 'c'},
+        {"rows", required_argument, NULL, 'o'},
         {"cpu", no_argument, NULL, 'u'},
         {0},
     };
@@ -263,6 +269,8 @@ static bool read_options(int argc, char **argv)
             options.seconds = strtod(optarg, NULL);
         } else if (option == 'b') {
             options.baseline = realpath(optarg, NULL);
+        } else if (option == 'o') {
+            options.rows = optarg;
         } else if (option == 'c') {
             options.chart = optarg;
         }
