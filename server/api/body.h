@@ -16,6 +16,11 @@ bool body_read(struct call *call, unsigned envelope_depth);
 /* Where `offset` is, in a `text` that begins at `start`. */
 struct json_position body_locate(struct span text, struct json_position start, size_t offset);
 
+/* How many bytes body_refuse() reads from the fault on. */
+enum {
+    BODY_LOOKAHEAD = sizeof "Infinity" - 1
+};
+
 /* Answers with what is wrong in `text`, which begins at `start` in the body. */
 void body_refuse(struct call *call, struct span text, struct json_position start,
                  const struct json_error *error);

@@ -144,9 +144,10 @@ static struct span next_object(struct call *call, struct import *import)
         error.fault = JSON_TRUNCATED;
     }
     size_t limit = api_envelope_limit(call->api) + KEY_ALLOWANCE;
-    /* The first bytes of a character or a mark look like a fault until the rest is here. */
-    bool unfinished =
-        object.data == NULL && (error.fault == JSON_TRUNCATED || rest.size - error.offset < 4);
+    /* The first bytes of a character or a mark look like a fault until the rest is here, and the
+     * advice on a true fault depends on the word that begins there. */
+    bool unfinished = object.data == NULL &&
+                      (error.fault == JSON_TRUNCATED || rest.size - error.offset < BODY_LOOKAHEAD);
     if ((unfinished ? rest.size : object.size) > limit) {
         problem_value_too_large(call);
         return SPAN_ABSENT;
