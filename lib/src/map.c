@@ -4,6 +4,10 @@
 #include "place.h"
 #include "search.h"
 
+enum {
+    CACHE_LINE = 64
+};
+
 static int add_first_table(struct wf_map *map)
 {
     struct table *table = wf__table_create(&map->scheme, SMALLEST_CELLS);
@@ -129,8 +133,9 @@ void wf_map_prefetch_item(const struct wf_map *map, uint64_t hash)
         uint32_t home = home_of(&map->scheme, slot->cells, mixed, choice);
         uint32_t candidates = search_candidates(tags + home, tag_of(mixed));
         if (candidates != 0) {
-            __builtin_prefetch(
-                slot->table->items[wrap(home + mask_first(candidates), slot->cells)]);
+            const char *item = slot->table->items[wrap(home + mask_first(candidates), slot->cells)];
+            __builtin_prefetch(item);
+            __builtin_prefetch(item + CACHE_LINE);
         }
     }
 }

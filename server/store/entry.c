@@ -1,6 +1,5 @@
 #include "entry.h"
 
-#include <malloc.h>
 #include <stdlib.h>
 
 enum {
@@ -11,6 +10,14 @@ enum {
     LARGE_SIZE = 16 * 1024,
     LARGE_PADDING = 4096
 };
+
+/* jemalloc's, and NULL without it. Told the size, it need not look it up, which is a cache miss. */
+void sdallocx(void *memory, size_t size, int flags) __attribute__((weak));
+
+static size_t allocation_size(const struct entry *entry)
+{
+    return sizeof *entry + entry_data_size(entry) + (entry_expires(entry) ? EXPIRY_SIZE : 0);
+}
 
 struct entry *entry_create(struct span key, struct span value, uint64_t version, int64_t expires_at)
 {
@@ -48,14 +55,22 @@ void entry_release(struct entry *entry)
         return;
     }
     entry->references--;
-    if (entry->references == 0) {
+    if (entry->references > 0) {
+        return;
+    }
+    if (sdallocx != NULL) {
+        sdallocx(entry, allocation_size(entry), 0);
+    } else {
         free(entry);
     }
 }
 
+/* Size classes are 16 bytes apart, and from 64 up there are four to each doubling. */
 size_t entry_footprint(const struct entry *entry)
 {
-    size_t size = malloc_usable_size((void *)entry);
+    size_t last = allocation_size(entry) - 1;
+    size_t step = (size_t)1 << (61 - __builtin_clzll(last | 64));
+    size_t size = (last | (step - 1)) + 1;
     return size < LARGE_SIZE ? size : size + LARGE_PADDING;
 }
 
