@@ -129,14 +129,15 @@ void wf_map_prefetch_item(const struct wf_map *map, uint64_t hash)
     const struct slot *slot = directory_slot(&map->directory, hash);
     const uint8_t *tags = table_tags(slot->table, slot->cells);
     uint64_t mixed = mix(hash);
-    for (unsigned choice = 0; choice < map->scheme.options.homes; choice++) {
-        uint32_t home = home_of(&map->scheme, slot->cells, mixed, choice);
-        uint32_t candidates = search_candidates(tags + home, tag_of(mixed));
-        if (candidates != 0) {
-            const char *item = slot->table->items[wrap(home + mask_first(candidates), slot->cells)];
-            __builtin_prefetch(item);
-            __builtin_prefetch(item + CACHE_LINE);
-        }
+    /* One mask for the first two homes, as in search(). Further homes go without. */
+    uint32_t first = home_of(&map->scheme, slot->cells, mixed, 0);
+    uint32_t second = home_of(&map->scheme, slot->cells, mixed, map->scheme.options.homes > 1);
+    uint32_t candidates = search_candidates(tags + first, tag_of(mixed)) |
+                          search_candidates(tags + second, tag_of(mixed)) << GROUP_CELLS;
+    if (candidates != 0) {
+        const char *item = slot->table->items[search_cell(candidates, first, second, slot->cells)];
+        __builtin_prefetch(item);
+        __builtin_prefetch(item + CACHE_LINE);
     }
 }
 

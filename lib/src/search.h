@@ -19,6 +19,14 @@ static inline uint32_t search_candidates(const uint8_t *tags, uint8_t tag)
     return group_match(tags, tag) & (empty ^ (empty - 1));
 }
 
+/* The cell of the lowest candidate, in a mask of the groups at two homes. */
+static inline uint32_t search_cell(uint32_t candidates, uint32_t first, uint32_t second,
+                                   uint32_t cells)
+{
+    uint32_t bit = mask_first(candidates);
+    return wrap((bit < GROUP_CELLS ? first : second) + bit % GROUP_CELLS, cells);
+}
+
 /* The cell of the item that equals `key`, or NULL. One group at each of two homes settles nearly
  * every search. Both are matched into one mask, as a branch on which home holds the key would be
  * mispredicted half the time. `cells` is table->cells. */
@@ -41,9 +49,7 @@ static inline __attribute__((always_inline)) void **search(const struct scheme *
     uint32_t candidates =
         search_candidates(tags + first, tag) | search_candidates(tags + second, tag) << GROUP_CELLS;
     for (; candidates != 0; candidates &= candidates - 1) {
-        uint32_t bit = mask_first(candidates);
-        uint32_t home = bit < GROUP_CELLS ? first : second;
-        void **cell = &table->items[wrap(home + bit % GROUP_CELLS, cells)];
+        void **cell = &table->items[search_cell(candidates, first, second, cells)];
         if (scheme_equal(scheme, *cell, key)) {
             return cell;
         }

@@ -86,9 +86,6 @@ void api_admit(struct call *call)
     if (!target_parse(call)) {
         return;
     }
-    if (call->resource->keyed) {
-        store_prefetch_cells(call->api->store, call->key);
-    }
     if (call->api->loading && !(call->route->flags & ROUTE_ALWAYS)) {
         problem(call, PROBLEM_LOADING,
                 "The server is loading its data. Wait until /readyz is 200.");
@@ -123,7 +120,14 @@ bool api_admit_body(struct call *call, uint64_t size)
     return call->response.status == 0;
 }
 
-void api_prefetch(const struct call *call)
+void api_prefetch_cells(const struct call *call)
+{
+    if (call->key.name.size > 0) {
+        store_prefetch_cells(call->api->store, call->key);
+    }
+}
+
+void api_prefetch_entry(const struct call *call)
 {
     if (call->key.name.size > 0) {
         store_prefetch_entry(call->api->store, call->key);

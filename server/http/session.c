@@ -105,7 +105,10 @@ static bool take_input(struct session *session, struct span *input)
         intake_feed(session, input);
     }
     for (struct list *link = before->next; link != &session->queue; link = link->next) {
-        api_prefetch(&CONTAINER_OF(link, struct exchange, link)->call);
+        api_prefetch_cells(&CONTAINER_OF(link, struct exchange, link)->call);
+    }
+    for (struct list *link = before->next; link != &session->queue; link = link->next) {
+        api_prefetch_entry(&CONTAINER_OF(link, struct exchange, link)->call);
     }
 
     if (session->intake == INTAKE_CLOSED) {

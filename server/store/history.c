@@ -5,7 +5,7 @@
 enum {
     FIRST_CAPACITY = 256,
     LAG_ALLOWANCE = 4 * 1024 * 1024,
-    PREFETCH_DISTANCE = 8
+    PREFETCH_DISTANCE = 16
 };
 
 void history_init(struct history *history, size_t limit)
@@ -84,9 +84,6 @@ void history_append(struct history *history, enum change_kind kind, struct entry
     *event_at(history, history->end++) = (struct event){kind, entry_retain(entry)};
     history->bytes += event_bytes(entry);
     history->turn_bytes += event_bytes(entry);
-    while (history->watch_count == 0 && history->bytes > history->limit) {
-        drop_oldest(history);
-    }
 }
 
 void history_forget(struct history *history, uint64_t floor)
