@@ -50,7 +50,7 @@ command_cluster() {
     local name address
     (($# == 0)) || refuse_usage
     command_build
-    need_haproxy
+    need_program haproxy haproxy
     PATH=$root/build/bin:$PATH
     mkdir -p "$root/build/cluster"
     cd "$root/build/cluster" || exit

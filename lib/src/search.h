@@ -40,21 +40,23 @@ static inline __attribute__((always_inline)) void **search(const struct scheme *
     }
     uint32_t first = home_among(cells, mixed, 0);
     uint32_t second = home_among(cells, mixed, 1);
-    __builtin_prefetch(&table->items[first]);
-    __builtin_prefetch(&table->items[second]);
-
     const uint8_t *tags = table_tags(table, cells);
     uint8_t tag = tag_of(mixed);
-    bool both_end = group_empty(tags + first) != 0 && group_empty(tags + second) != 0;
     uint32_t candidates =
         search_candidates(tags + first, tag) | search_candidates(tags + second, tag) << GROUP_CELLS;
-    for (; candidates != 0; candidates &= candidates - 1) {
+    if (__builtin_expect(candidates != 0, 1)) {
+        /* Where hits are usual, the processor predicts its way here before the tags arrive. Where
+         * misses are, it is spared two fetches. */
+        __builtin_prefetch(&table->items[first]);
+        __builtin_prefetch(&table->items[second]);
         void **cell = &table->items[search_cell(candidates, first, second, cells)];
         if (scheme_equal(scheme, *cell, key)) {
             return cell;
         }
+    } else if (group_empty(tags + first) != 0 && group_empty(tags + second) != 0) {
+        return NULL;
     }
-    return both_end ? NULL : wf__search_fully(scheme, table, mixed, key);
+    return wf__search_fully(scheme, table, mixed, key);
 }
 
 #endif

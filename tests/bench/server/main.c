@@ -19,9 +19,9 @@ enum {
 
 static const char USAGE[] =
     "Usage: bench-server [OPTION]... [SUITE]...\n"
-    "Suites: small durable 1k 100k 10m fill; all of them if none is named.\n"
-    "  --rounds N       Rounds of each row (5)\n"
-    "  --seconds S      Length of a round (2)\n"
+    "Suites: small durable 1k 100k 10m fill proxy; all of them if none is named.\n"
+    "  --rounds N       Rounds of each row (15)\n"
+    "  --seconds S      Length of a round (0.3)\n"
     "  --rows TEXT      Only the rates whose title has TEXT\n"
     "  --cpu            Also print the server's CPU time a request\n"
     "  --baseline PATH  Compare with another walkkv-server instead of the peers\n"
@@ -34,7 +34,7 @@ static struct {
     const char *rows;
     const char *baseline;
     const char *chart;
-} options = {.rounds = 5, .seconds = 2, .rows = ""};
+} options = {.rounds = 15, .seconds = 0.3, .rows = ""};
 
 /* Servers that hold the same keys. */
 struct field {
@@ -243,12 +243,25 @@ static void suite_fill(void)
     results_print(&left, field.rival);
 }
 
+/* In a table of its own, as its ratio is of walkkv alone to walkkv behind the proxy. */
+static void suite_proxy(void)
+{
+    results_begin(BIT(PEER_WALKKV) | BIT(PEER_PROXIED));
+    struct field field = field_start(BIT(PEER_WALKKV) | BIT(PEER_PROXIED), false);
+    field.rival = field.peers[1].kind;
+    fill(&field, "64 B, 100K keys", 100000, 64);
+    rates(&field, 1);
+    rate(&field, OPERATION_GET, PIPELINE);
+    field_stop(&field);
+}
+
 static const struct suite {
     const char *name;
     void (*run)(void);
 } SUITES[] = {
     {"small", suite_small}, {"durable", suite_durable}, {"1k", suite_1k},
     {"100k", suite_100k},   {"10m", suite_10m},         {"fill", suite_fill},
+    {"proxy", suite_proxy},
 };
 
 static bool read_options(int argc, char **argv)
@@ -304,8 +317,10 @@ int main(int argc, char **argv)
     printf("Rates are thousands of requests a second: the median (lowest–highest) of %zu rounds "
            "of %g s.\n",
            options.rounds, options.seconds);
-    results_begin(options.baseline != NULL ? BIT(PEER_WALKKV) | BIT(PEER_BASELINE)
-                                           : STORES | BIT(PEER_WEBDIS));
+    if (chosen != BIT(COUNT_OF(SUITES) - 1)) {
+        results_begin(options.baseline != NULL ? BIT(PEER_WALKKV) | BIT(PEER_BASELINE)
+                                               : STORES | BIT(PEER_WEBDIS));
+    }
     for (size_t suite = 0; suite < COUNT_OF(SUITES); suite++) {
         if (chosen & BIT(suite)) {
             SUITES[suite].run();

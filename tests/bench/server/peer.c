@@ -183,6 +183,26 @@ static void start_webdis(struct peer *peer)
     SPAWN(peer, "webdis", "webdis.json");
 }
 
+/* One shard that owns every slot, so that only the proxy differs. HAProxy's settings are those that
+ * users get. */
+static void start_proxied(struct peer *peer)
+{
+    struct word proxy = take_port(peer, "127.0.0.1:");
+    int proxy_port = peer->port;
+    struct word shard = take_port(peer, "127.0.0.1:");
+    struct buffer command = {0};
+    buffer_printf(&command, "'%s/bin/walkkv' cluster init a=http://%s --proxy-listen %s >/dev/null",
+                  TEST_BINARY_DIR, shard.text, proxy.text);
+    if (command.failed || system(command.data) != 0) {
+        FATAL("walkkv cluster init failed");
+    }
+    buffer_free(&command);
+    SPAWN(peer, walkkv_path, "--listen", shard.text, "--log-level=warn", "--in-memory",
+          "--shard-map=shards.json", "--shard=a");
+    peer->port = proxy_port;
+    SPAWN(peer, "haproxy", "-db", "-q", "-f", "haproxy.cfg", "-f", "shards.cfg");
+}
+
 struct peer peer_start(enum peer_kind kind, bool durable)
 {
     struct peer peer = {.kind = kind, .protocol = PROTOCOL_WALKKV};
@@ -195,6 +215,8 @@ struct peer peer_start(enum peer_kind kind, bool durable)
     } else if (kind == PEER_WEBDIS) {
         peer.protocol = PROTOCOL_WEBDIS;
         start_webdis(&peer);
+    } else if (kind == PEER_PROXIED) {
+        start_proxied(&peer);
     } else {
         start_walkkv(&peer, kind == PEER_BASELINE ? baseline_path : walkkv_path, durable);
     }

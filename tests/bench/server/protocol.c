@@ -123,7 +123,9 @@ static size_t check_http(const struct script *script, const char *key, struct sp
     size_t body_size = 0;
     struct span rest = input;
     for (struct span line; (line = span_cut(&rest, '\n')).size > 1 && rest.data != NULL;) {
-        if (span_starts_with(line, SPAN("Content-Length: "))) {
+        /* HAProxy writes names in lower case. */
+        if (span_starts_with(line, SPAN("Content-Length: ")) ||
+            span_starts_with(line, SPAN("content-length: "))) {
             for (size_t i = strlen("Content-Length: "); i + 1 < line.size; i++) {
                 body_size = body_size * 10 + (size_t)(line.data[i] - '0');
             }
