@@ -5,7 +5,8 @@
 _Static_assert(OPTION_END <= 64, "a command's options are the bits of one number");
 
 const struct option_entry OPTIONS[OPTION_END] = {
-    [OPTION_STRING] = {"--string", 's', NULL, "The value is plain text, kept as a JSON string"},
+    [OPTION_STRING] = {"--string", 's', NULL,
+                       "The value is a JSON string, given or shown as plain text"},
     [OPTION_TTL] = {"--ttl", 0, "TIME", "Expire after TIME: 30, 500ms, 30s, 5m, 2h, 7d"},
     [OPTION_IF_VERSION] = {"--if-version", 0, "N", "Only if the key is at version N"},
     [OPTION_IF_ABSENT] = {"--if-absent", 0, NULL, "Only if there is no such key"},
@@ -22,7 +23,7 @@ const struct option_entry OPTIONS[OPTION_END] = {
     [OPTION_CONSUL_VALUES] = {"--consul-values", 0, "HOW",
                               "json (default), auto, string or base64"},
     [OPTION_CHARSET] = {"--charset", 0, "NAME", "The input's, if not UTF-8: windows-1252, utf-16"},
-    [OPTION_JSON] = {"--json", 0, NULL, "Show every figure, as JSON"},
+    [OPTION_JSON] = {"--json", 0, NULL, "Print JSON, for programs"},
     [OPTION_ADD] = {"--add", 0, "NAME=URL", "Add this shard, or several, with commas between"},
     [OPTION_DRAIN] = {"--drain", 0, "NAME", "Empty and drop this shard, or several"},
     [OPTION_DRY_RUN] = {"--dry-run", 0, NULL, "Show the moves, and change nothing"},

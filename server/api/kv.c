@@ -53,8 +53,9 @@ static bool has_no_body(struct call *call)
     struct span body = span_trim(buffer_span(&call->body));
     if (body.size > 0 && !span_is(body, "{}") && !span_is(body, "null")) {
         problem(call, PROBLEM_BAD_REQUEST,
-                "%s takes no body. Give its parameters in the query, as in ?ttl=30.",
-                call->resource->label);
+                "%s takes no body. Give its parameters in the query, as in %s.",
+                call->resource->label,
+                call->route->parameters & BIT(PARAMETER_BY) ? "?by=5" : "?ttl=30");
         return false;
     }
     return true;

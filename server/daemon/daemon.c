@@ -190,6 +190,9 @@ static void loaded(void *context, bool ok)
     } else if (daemon->net.stopped == NULL) {
         daemon->api.loading = false;
         upkeep_start(&daemon->upkeep);
+        if (daemon->api.shard == NULL) {
+            listeners_suggest_curl(&daemon->net);
+        }
     }
 }
 
@@ -200,8 +203,7 @@ static bool open_data(struct daemon *daemon)
         /* With nothing on disk, only the clock can keep this run's versions above the last's. */
         store_resume(daemon->api.store, (uint64_t)clock_nanoseconds(CLOCK_REALTIME) / 1000);
         log_info("data is in memory only, and is lost when the server stops");
-        loaded(daemon, true);
-        return !daemon->failed;
+        return true;
     }
     struct journal_options options = {.directory = settings->data_dir,
                                       .everysec = settings->fsync_everysec};
@@ -265,6 +267,9 @@ static void serve(struct daemon *daemon)
     log_info("walkkv %s is starting", WALKKV_VERSION);
     if (watch_signals(daemon) && listeners_open(&daemon->net) && open_data(daemon)) {
         listeners_announce(&daemon->net);
+        if (daemon->journal == NULL) {
+            loaded(daemon, true);
+        }
     } else {
         fail(daemon);
     }

@@ -276,8 +276,15 @@ bool listeners_open(struct net *net)
     return true;
 }
 
-static void suggest_curl(const struct listener *listener, const char *scheme)
+static const char *scheme_of(const struct net *net)
 {
+    return net->tls != NULL ? "https" : "http";
+}
+
+void listeners_suggest_curl(const struct net *net)
+{
+    const struct listener *listener = CONTAINER_OF(net->listeners.next, struct listener, link);
+    const char *scheme = scheme_of(net);
     const char *put = tokens_required(&listener->net->http->tokens)
                           ? "curl -H \"Authorization: Bearer $WALKKV_TOKEN\" -X PUT"
                           : "curl -X PUT";
@@ -297,7 +304,7 @@ static void suggest_curl(const struct listener *listener, const char *scheme)
 
 void listeners_announce(const struct net *net)
 {
-    const char *scheme = net->tls != NULL ? "https" : "http";
+    const char *scheme = scheme_of(net);
     list_for_each (link, &net->listeners) {
         const struct listener *listener = CONTAINER_OF(link, struct listener, link);
         if (listener->path != NULL) {
@@ -306,8 +313,5 @@ void listeners_announce(const struct net *net)
             log_info("listening on %s://%s", scheme,
                      address_text((const struct sockaddr *)&listener->address).text);
         }
-    }
-    if (!list_empty(&net->listeners)) {
-        suggest_curl(CONTAINER_OF(net->listeners.next, struct listener, link), scheme);
     }
 }

@@ -11,8 +11,9 @@ bool listeners_check(const struct settings *settings, bool may_expose);
 /* Listens on every endpoint, or logs why not. Either way net_stop() closes what was opened. */
 bool listeners_open(struct net *net);
 
-/* Logs each address, and a curl line to try. */
+/* These log each address, and a curl line to try on the first. */
 void listeners_announce(const struct net *net);
+void listeners_suggest_curl(const struct net *net);
 
 void listeners_close(struct net *net);
 
