@@ -3,7 +3,7 @@
 #include "place.h"
 
 enum {
-    PREFETCH_AHEAD = 16
+    PREFETCH_BATCH = 64
 };
 
 static struct hashed_item *gather(struct hashed_item *next, const struct table *table)
@@ -34,8 +34,9 @@ int wf__harvest(struct scheme *scheme, struct harvest *harvest, const struct tab
         gather(rest, second);
     }
     for (uint32_t i = 0; i < count; i++) {
-        if (i + PREFETCH_AHEAD < count) {
-            __builtin_prefetch(items[i + PREFETCH_AHEAD].item);
+        /* In batches, as a prefetch that misses the TLB overlaps only with its close neighbours. */
+        for (uint32_t j = i; i % PREFETCH_BATCH == 0 && j < i + PREFETCH_BATCH && j < count; j++) {
+            __builtin_prefetch(items[j].item);
         }
         items[i].hash = scheme_hash(scheme, items[i].item);
     }

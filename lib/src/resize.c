@@ -116,10 +116,21 @@ static bool may_split(const struct wf_map *map, const struct slot *slot)
            (slot->depth < DEEPEST && directory_size(directory) < map->census.keys / KEYS_PER_SLOT);
 }
 
+/* Tables fill at one pace, so they would all be rebuilt at nearly the same moment. In a compact
+ * map each gives up a part of its capacity, up to a tenth, by its place in the directory. */
+static uint32_t capacity_of(const struct wf_map *map, const struct slot *slot, uint64_t hash)
+{
+    uint32_t capacity = map_capacity(map, slot->cells);
+    if (slot->cells != COMPACT_SMALL_CELLS && slot->cells != COMPACT_LARGE_CELLS) {
+        return capacity;
+    }
+    return capacity - (uint32_t)(((hash & ~range_mask(slot->depth)) >> 32) * (capacity / 10) >> 32);
+}
+
 int wf__map_make_room(struct wf_map *map, uint64_t hash)
 {
     const struct slot *slot = directory_slot(&map->directory, hash);
-    bool full = slot->table->keys >= map_capacity(map, slot->cells);
+    bool full = slot->table->keys >= capacity_of(map, slot, hash);
     if (full && slot->cells == WF_MAX_CELLS) {
         return WF_EFULL;
     }
