@@ -7,9 +7,14 @@ folder=$1 seconds=$2 name=$3
 log=$folder/$name.log
 mkdir -p "$folder/corpus/$name"
 
+# CI follows one path, so that it fails for a change and not for luck. 0 draws a seed.
+seed=${CI:+1}
+seed=${seed:-0}
+
 # With the default quarantine, most of the time goes to faulting in fresh pages.
 export ASAN_OPTIONS=quarantine_size_mb=8:${ASAN_OPTIONS-}
 if "$folder/tests/fuzz.$name" -max_total_time="$seconds" -max_len=4096 -timeout=60 -print_funcs=0 \
+    -seed="$seed" \
     -dict="$here/dictionary" -artifact_prefix="$folder/$name-" \
     "$folder/corpus/$name" "$here/seeds/$name" >"$log" 2>&1; then
     echo "fuzz.$name: $(tail -n 1 "$log")"
