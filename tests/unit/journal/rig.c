@@ -115,6 +115,16 @@ void rig_crash(struct rig *rig, enum crash crash)
     rig->disk = after;
 }
 
+void rig_drain(struct rig *rig)
+{
+    /* Work that ends may leave the next piece to an idle handle, which takes a turn to start it. */
+    for (int quiet = 0; quiet < 2;) {
+        bool idle = rig->loop.active_reqs.count == 0;
+        uv_run(&rig->loop, idle ? UV_RUN_NOWAIT : UV_RUN_ONCE);
+        quiet = idle ? quiet + 1 : 0;
+    }
+}
+
 void rig_rest(struct rig *rig)
 {
     /* A turn with no work on the pool, before it or after, lasts until the next tick. */

@@ -11,6 +11,8 @@
 enum {
     KEYS = 10,
     STATE_LIMIT = 1024,
+    /* Enough to make a snapshot due. Without a drain, the scheduler decides whether it ends. */
+    BURSTS_A_DRAIN = 22,
     STEPS_EXAMINED_AFTER_A_FAILURE = 24
 };
 
@@ -207,6 +209,9 @@ static void write_at_random(struct story *story, int bursts)
         do {
             rig_turn(&story->rig);
         } while (story->pending > test_random_below(&story->random, 3));
+        if (i % BURSTS_A_DRAIN == BURSTS_A_DRAIN - 1) {
+            rig_drain(&story->rig);
+        }
     }
     while (story->pending > 0) {
         rig_turn(&story->rig);
