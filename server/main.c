@@ -7,8 +7,9 @@
 
 /* jemalloc reads this. One thread does nearly all the allocating, and freed pages go back to the
  * system within a second, from a thread of jemalloc's own rather than in the middle of a request.
- */
-const char *malloc_conf = "narenas:1,background_thread:true,dirty_decay_ms:1000,muzzy_decay_ms:0";
+ * That holds for the largest blocks only if they get no special treatment. */
+const char *malloc_conf = "narenas:1,background_thread:true,dirty_decay_ms:1000,muzzy_decay_ms:0,"
+                          "oversize_threshold:0";
 
 static int act(const struct settings *settings)
 {

@@ -1,5 +1,8 @@
 #include "api.h"
 
+#include "body.h"
+#include "errand.h"
+#include "line.h"
 #include "ownership.h"
 #include "page.h"
 #include "problem.h"
@@ -66,6 +69,8 @@ static void admit_body_headers(struct call *call)
     } else if (call_header(call, HEADER_CONTENT_RANGE).data != NULL) {
         problem(call, PROBLEM_INVALID_HEADER,
                 "Content-Range is not supported. Send the whole body in one request.");
+    } else {
+        body_encoding(call);
     }
 }
 
@@ -141,6 +146,10 @@ static enum call_state run_route(struct call *call)
     if (has_key && !ownership_allows(call, call->key.name, flags & ROUTE_WRITES)) {
         return CALL_DONE;
     }
+    if (has_key && (flags & ROUTE_WRITES) && line_exists(call, call->key) &&
+        !line_is_passed(call)) {
+        return errand_state(call);
+    }
     if (flags & ROUTE_GROWS) {
         enum store_status room = store_make_room(call->api->store, call->now);
         if (room != STORE_OK) {
@@ -150,11 +159,25 @@ static enum call_state run_route(struct call *call)
     return call->route->run(call);
 }
 
+static enum call_state run_when_ready(struct call *call)
+{
+    if (call->outcome == STORE_PENDING || call->errand != NULL || call->lines_awaited > 0) {
+        return CALL_WAITING;
+    }
+    /* An errand may have answered. A route that takes a stream still says how far it got. */
+    bool refused = call->response.status >= 400 && !(call->route->flags & ROUTE_STREAMS);
+    enum call_state state = refused ? CALL_DONE : run_route(call);
+    if (call->tickets != NULL && (state == CALL_DONE || state == CALL_COMMITTING)) {
+        line_leave(call);
+    }
+    return state;
+}
+
 enum call_state api_run(struct call *call, int64_t now)
 {
     call->now = now;
     if (!call->planned) {
-        enum call_state state = call->outcome == STORE_PENDING ? CALL_WAITING : run_route(call);
+        enum call_state state = run_when_ready(call);
         if (call->reply.failed && call->response.streamed) {
             call->response.broken = true;
             return CALL_DONE;
@@ -163,7 +186,7 @@ enum call_state api_run(struct call *call, int64_t now)
             return call->reply.failed ? problem_no_memory(call) : state;
         }
     }
-    if (call->outcome == STORE_PENDING) {
+    if (call->outcome == STORE_PENDING || call->errand != NULL) {
         return CALL_COMMITTING;
     }
     return call->outcome == STORE_OK ? CALL_DONE : problem_from_store(call, call->outcome);

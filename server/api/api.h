@@ -23,6 +23,14 @@ struct api {
 
     /* Whether the call's connection may buffer `bytes` more. */
     bool (*has_room)(struct call *call, size_t bytes);
+
+    /* errand.h. Whoever has the threads sets these, and is told of each errand that is sent. */
+    size_t errand_threshold;
+    struct list errands;
+    void (*errand_waits)(void *context);
+    void *errand_context;
+
+    struct wf_map *lines; /* line.h */
 };
 
 enum route_flag {

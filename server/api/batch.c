@@ -1,292 +1,344 @@
-/* POST /v1/batch: many operations in one transaction. */
-#include "body.h"
+/* POST /v1/batch: many operations in one transaction.
+ *
+ *     read the operations -> draft their entries -> plan them all -> copy values into the reply
+ *
+ * Planning is one piece of work on the loop, which makes the batch atomic, and it takes time for
+ * each operation but not for each byte. The other steps are errands if they are large. */
 #include "commands.h"
 #include "conditions.h"
+#include "errand.h"
 #include "item.h"
+#include "line.h"
+#include "operations.h"
 #include "ownership.h"
+#include "problem.h"
 #include "routes.h"
+#include "splices.h"
 #include "units.h"
 
+#include <stdlib.h>
+#include <sys/param.h>
+
 enum {
-    OPERATION_LIMIT = 10000,
-    VALUE_DEPTH = 3 /* {"ops":[{"value": */
+    PREFETCH_GROUP = 16
 };
-
-enum member {
-    MEMBER_OP,
-    MEMBER_KEY,
-    MEMBER_IF_VERSION,
-    MEMBER_VALUE,
-    MEMBER_TTL,
-    MEMBER_BY,
-    MEMBER_COUNT
-};
-
-static const char *const MEMBER_NAMES[MEMBER_COUNT] = {"op",    "key", "if_version",
-                                                       "value", "ttl", "by"};
 
 struct batch {
-    struct call *call;
-    struct transaction transaction;
-    struct buffer text;
-    size_t patched_bytes;
-
-    /* The operation in hand. */
-    struct span members[MEMBER_COUNT];
-    struct key key;
-    struct entry *old;
-    int64_t expires_at;
+    struct operations operations;
+    bool read;
+    bool drafted;
+    struct splices splices;
 };
 
+struct plan {
+    struct call *call;
+    struct splices *splices;
+    struct transaction transaction;
+    size_t patched_bytes;
+
+    struct operation *operation; /* the one in hand */
+    struct entry *old;
+};
+
+/* ---- Planning ---- */
+
 /* Appends the entry's part of a result. Accepts NULL, from a command that has answered. */
-static bool describe(struct batch *batch, const struct entry *entry, bool with_value)
+static bool describe(struct plan *plan, struct entry *entry, bool with_value)
 {
     if (entry == NULL) {
         return false;
     }
-    item_version(&batch->call->reply, entry_version(entry));
+    item_version(&plan->call->reply, entry_version(entry));
     if (with_value) {
-        item_value(&batch->call->reply, entry);
+        buffer_append_text(&plan->call->reply, ",\"value\":");
+        splices_add(plan->splices, &plan->call->reply, entry);
     }
     return true;
 }
 
-static bool found(struct batch *batch)
+static bool found(struct plan *plan)
 {
-    buffer_append_text(&batch->call->reply,
-                       batch->old != NULL ? ",\"found\":true" : ",\"found\":false");
-    return batch->old != NULL;
+    buffer_append_text(&plan->call->reply,
+                       plan->old != NULL ? ",\"found\":true" : ",\"found\":false");
+    return plan->old != NULL;
 }
 
-static bool run_get(struct batch *batch)
+static int64_t expiry(const struct plan *plan)
 {
-    store_count_read(batch->call->api->store, batch->old != NULL);
-    if (found(batch)) {
-        describe(batch, batch->old, true);
-        item_ttl(&batch->call->reply, batch->old, batch->call->now);
+    int64_t lifetime = plan->operation->lifetime;
+    return lifetime > 0 ? MIN(plan->call->now + lifetime, UNITS_LAST_TIME) : ENTRY_NEVER;
+}
+
+static bool refuse_size(struct call *call)
+{
+    problem(call, PROBLEM_BATCH_TOO_LARGE,
+            "A batch may return or patch at most %s, four times --max-value-size. Split it, or "
+            "raise that.",
+            units_size(api_envelope_limit(call->api)).text);
+    return false;
+}
+
+static bool plan_get(struct plan *plan)
+{
+    store_count_read(plan->call->api->store, plan->old != NULL);
+    if (found(plan)) {
+        describe(plan, plan->old, true);
+        item_ttl(&plan->call->reply, plan->old, plan->call->now);
     }
     return true;
 }
 
-static bool run_check(struct batch *batch)
+static bool plan_check(struct plan *plan)
 {
-    return batch->old == NULL || describe(batch, batch->old, false);
+    return plan->old == NULL || describe(plan, plan->old, false);
 }
 
-static bool run_put(struct batch *batch)
+static struct entry *put_draft(struct plan *plan, int64_t expires_at)
 {
-    struct entry *entry = command_put(batch->call, &batch->transaction, batch->key,
-                                      batch->members[MEMBER_VALUE], batch->expires_at);
-    return describe(batch, entry, false);
+    struct operation *operation = plan->operation;
+    return command_put(plan->call, &plan->transaction, operation->key, &operation->draft,
+                       expires_at);
 }
 
-static bool run_delete(struct batch *batch)
+static bool plan_put(struct plan *plan)
 {
-    if (!found(batch)) {
+    return describe(plan, put_draft(plan, expiry(plan)), false);
+}
+
+static bool plan_delete(struct plan *plan)
+{
+    if (!found(plan)) {
         return true;
     }
-    uint64_t version = command_delete(batch->call, &batch->transaction, batch->key);
+    uint64_t version = command_delete(plan->call, &plan->transaction, plan->operation->key);
     if (version != 0) {
-        item_version(&batch->call->reply, version);
+        item_version(&plan->call->reply, version);
     }
     return version != 0;
 }
 
-static bool run_patch(struct batch *batch)
+static bool plan_patch(struct plan *plan)
 {
-    if (batch->old == NULL) {
-        problem_no_key(batch->call);
+    if (plan->old == NULL) {
+        problem_no_key(plan->call);
         return false;
     }
-    batch->patched_bytes += batch->old->value_size;
-    struct entry *entry = command_patch(batch->call, &batch->transaction, batch->key, batch->old,
-                                        batch->members[MEMBER_VALUE]);
-    return describe(batch, entry, true);
+    plan->patched_bytes += plan->old->value_size;
+    if (plan->patched_bytes > api_envelope_limit(plan->call->api)) {
+        return refuse_size(plan->call);
+    }
+    return describe(plan, put_draft(plan, entry_expires_at(plan->old)), true);
 }
 
-static bool run_incr(struct batch *batch)
+static bool plan_incr(struct plan *plan)
 {
-    int64_t by = 1;
-    struct span text = batch->members[MEMBER_BY];
-    if (text.data != NULL && !units_parse_signed(text, &by)) {
-        problem(batch->call, PROBLEM_INVALID_BATCH,
-                "\"by\" must be a signed 64-bit integer, not %.*s.", EXCERPT(text));
-        return false;
-    }
-    struct entry *entry = command_incr(batch->call, &batch->transaction, batch->key, batch->old, by,
-                                       batch->expires_at);
-    return describe(batch, entry, true);
-}
-
-static const struct operation {
-    const char *name;
-    bool (*run)(struct batch *batch);
-    bool writes;
-    unsigned needs; /* a BIT() for each member */
-    unsigned takes; /* besides those, "op", "key" and "if_version" */
-} OPERATIONS[] = {
-    {"get", run_get, false, 0, 0},
-    {"check", run_check, false, BIT(MEMBER_IF_VERSION), 0},
-    {"put", run_put, true, BIT(MEMBER_VALUE), BIT(MEMBER_TTL)},
-    {"delete", run_delete, true, 0, 0},
-    {"patch", run_patch, true, BIT(MEMBER_VALUE), 0},
-    {"incr", run_incr, true, 0, BIT(MEMBER_BY) | BIT(MEMBER_TTL)},
-};
-
-static bool members_suit(struct batch *batch, const struct operation *operation)
-{
-    unsigned takes = operation->needs | operation->takes | BIT(MEMBER_IF_VERSION);
-    for (unsigned member = MEMBER_IF_VERSION; member < MEMBER_COUNT; member++) {
-        bool given = batch->members[member].data != NULL;
-        if (given ? !(takes & BIT(member)) : (operation->needs & BIT(member)) != 0) {
-            problem(batch->call, PROBLEM_INVALID_BATCH, "The operation %s %s \"%s\".",
-                    operation->name, given ? "takes no" : "needs", MEMBER_NAMES[member]);
-            return false;
-        }
-    }
-    return true;
-}
-
-static const struct operation *read_operation(struct batch *batch, struct span object)
-{
-    struct call *call = batch->call;
-    if (!body_members(call, PROBLEM_INVALID_BATCH, object, MEMBER_NAMES, MEMBER_COUNT,
-                      batch->members) ||
-        !body_string(call, PROBLEM_INVALID_BATCH, "op", batch->members[MEMBER_OP], &batch->text)) {
-        return NULL;
-    }
-    for (size_t i = 0; i < COUNT_OF(OPERATIONS); i++) {
-        if (span_is(buffer_span(&batch->text), OPERATIONS[i].name)) {
-            return members_suit(batch, &OPERATIONS[i]) ? &OPERATIONS[i] : NULL;
-        }
-    }
-    problem(call, PROBLEM_INVALID_BATCH,
-            "Unknown operation %.*s. Use get, put, delete, patch, incr or check.",
-            EXCERPT(batch->members[MEMBER_OP]));
-    return NULL;
-}
-
-static bool version_holds(struct batch *batch)
-{
-    struct span text = batch->members[MEMBER_IF_VERSION];
-    uint64_t version;
-    if (text.data == NULL) {
-        return true;
-    }
-    if (!units_parse_unsigned(text, &version)) {
-        problem(batch->call, PROBLEM_INVALID_BATCH,
-                "\"if_version\" must be a version, or 0 for absent, not %.*s.", EXCERPT(text));
-        return false;
-    }
-    if (version != (batch->old != NULL ? entry_version(batch->old) : 0)) {
-        condition_refuse(batch->call, "if_version", batch->old);
-        return false;
-    }
-    return true;
+    const struct operation *operation = plan->operation;
+    struct entry *entry = command_incr(plan->call, &plan->transaction, operation->key, plan->old,
+                                       operation->by, expiry(plan));
+    return describe(plan, entry, true);
 }
 
 /* One slot, and not merely one shard, so that a batch which works now works after any move. */
-static bool in_routed_slot(struct batch *batch)
+static bool in_routed_slot(struct call *call, struct span key)
 {
-    struct call *call = batch->call;
     struct span routed = call_parameter(call, PARAMETER_KEY);
-    if (call->api->shard == NULL || slot_of(batch->key.name) == slot_of(routed)) {
+    if (call->api->shard == NULL || slot_of(key) == slot_of(routed)) {
         return true;
     }
     problem(call, PROBLEM_MIXED_SLOTS,
             "The key %.*s is in slot %u, but ?key= is in slot %u. In a cluster, a batch's keys "
             "must share a slot: give them one tag, as in {user7}name and {user7}cart.",
-            EXCERPT(batch->key.name), slot_of(batch->key.name), slot_of(routed));
+            EXCERPT(key), slot_of(key), slot_of(routed));
     return false;
 }
 
-static bool run_operation(struct batch *batch, struct span object)
+static bool is_allowed(struct call *call, const struct operation *operation)
 {
-    struct call *call = batch->call;
-    const struct operation *operation = read_operation(batch, object);
-    batch->expires_at = ENTRY_NEVER;
-    if (operation == NULL ||
-        !body_key(call, PROBLEM_INVALID_BATCH, batch->members[MEMBER_KEY], &batch->text,
-                  &batch->key) ||
-        !body_ttl(call, PROBLEM_INVALID_BATCH, batch->members[MEMBER_TTL], &batch->expires_at)) {
-        return false;
-    }
-    if (operation->writes && call->request.read_only) {
+    bool writes = operation->verb >= VERB_PUT;
+    if (writes && call->request.read_only) {
         problem(call, PROBLEM_READ_ONLY,
                 "This token may only read, so its batches may only hold "
                 "get and check. Use a read-write token.");
         return false;
     }
-    if (!in_routed_slot(batch) || !ownership_allows(call, batch->key.name, operation->writes)) {
+    return in_routed_slot(call, operation->key.name) &&
+           ownership_allows(call, operation->key.name, writes);
+}
+
+static bool plan_operation(struct plan *plan)
+{
+    static bool (*const PLANNERS[VERB_COUNT])(struct plan *) = {
+        [VERB_GET] = plan_get,       [VERB_CHECK] = plan_check, [VERB_PUT] = plan_put,
+        [VERB_DELETE] = plan_delete, [VERB_PATCH] = plan_patch, [VERB_INCR] = plan_incr,
+    };
+    struct call *call = plan->call;
+    const struct operation *operation = plan->operation;
+    plan->old = transaction_get(&plan->transaction, operation->key);
+    if (operation->conditional &&
+        operation->if_version != (plan->old != NULL ? entry_version(plan->old) : 0)) {
+        condition_refuse(call, "if_version", plan->old);
         return false;
     }
-    batch->old = transaction_get(&batch->transaction, batch->key);
-    item_open(&call->reply, batch->key.name);
-    if (!version_holds(batch) || !operation->run(batch)) {
+    item_open(&call->reply, operation->key.name);
+    if (!PLANNERS[operation->verb](plan)) {
         return false;
     }
     buffer_append_byte(&call->reply, '}');
+
+    size_t reply_size = call->reply.size + plan->splices->bytes;
+    if (reply_size > api_envelope_limit(call->api)) {
+        return refuse_size(call);
+    }
+    if (!call->api->has_room(call, reply_size)) {
+        problem_no_buffers(call);
+        return false;
+    }
     return true;
 }
 
-/* The limits bound the time for which one batch can hold the loop, as well as its memory. */
-static bool within_limits(struct batch *batch, size_t count)
+static void prefetch(const struct store *store, const struct operation *group, size_t count)
 {
-    struct call *call = batch->call;
-    size_t limit = api_envelope_limit(call->api);
-    if (count > OPERATION_LIMIT) {
-        problem(call, PROBLEM_BATCH_TOO_LARGE, "A batch may have at most %d operations. Split it.",
-                OPERATION_LIMIT);
-    } else if (call->reply.size > limit || batch->patched_bytes > limit) {
-        problem(call, PROBLEM_BATCH_TOO_LARGE,
-                "A batch may return or patch at most %s, four times --max-value-size. Split it, "
-                "or raise that.",
-                units_size(limit).text);
-    } else if (!call->api->has_room(call, call->reply.size)) {
-        problem_no_buffers(call);
-    } else {
-        return true;
+    for (size_t i = 0; i < count; i++) {
+        store_prefetch_cells(store, group[i].key);
     }
-    return false;
+    for (size_t i = 0; i < count; i++) {
+        store_prefetch_entry(store, group[i].key);
+    }
 }
 
-static void run_operations(struct batch *batch, struct span array)
+static void plan_operations(struct plan *plan, struct operations *operations)
 {
-    struct call *call = batch->call;
+    struct call *call = plan->call;
     buffer_append_text(&call->reply, "{\"results\":[");
-    struct json_iterator operations = json_iterate(array);
-    struct span object;
-    for (size_t index = 0; json_next(&operations, NULL, &object); index++) {
-        buffer_append_text(&call->reply, index > 0 ? "," : "");
-        if (!run_operation(batch, object) || !within_limits(batch, index + 1)) {
-            problem_add(call, "index", index);
+    for (size_t i = 0; i < operations->count; i++) {
+        if (i % PREFETCH_GROUP == 0) {
+            prefetch(call->api->store, &operations->each[i],
+                     MIN(operations->count - i, PREFETCH_GROUP));
+        }
+        plan->operation = &operations->each[i];
+        buffer_append_text(&call->reply, i > 0 ? "," : "");
+        if (!is_allowed(call, plan->operation) || !plan_operation(plan)) {
+            problem_add(call, "index", i);
             return;
         }
     }
     buffer_append_text(&call->reply, "]}\n");
     call_answer(call, 200);
+    splices_reserve(plan->splices, &call->reply);
+}
+
+/* ---- The steps ---- */
+
+static void free_batch(void *job)
+{
+    struct batch *batch = job;
+    operations_free(&batch->operations);
+    splices_free(&batch->splices);
+    free(batch);
+}
+
+static void read_batch(struct call *call)
+{
+    struct batch *batch = call->job;
+    batch->read = operations_read(&batch->operations, call);
+}
+
+static void draft_batch(struct call *call)
+{
+    struct batch *batch = call->job;
+    operations_draft(&batch->operations, call->api);
+    batch->drafted = true;
+}
+
+static void finish_reply(struct call *call)
+{
+    splices_fill(&((struct batch *)call->job)->splices, &call->reply);
+}
+
+/* Gives each patch the stored entry that it starts from. If any has changed, all are made anew. */
+static void find_bases(struct call *call, struct batch *batch)
+{
+    struct operations *operations = &batch->operations;
+    for (size_t i = 0; i < operations->count; i++) {
+        struct operation *patch = &operations->each[i];
+        if (patch->verb == VERB_PATCH && patch->follows == NULL) {
+            struct entry *base = store_get_planned(call->api->store, patch->key, call->now);
+            if (base != patch->draft.base) {
+                draft_reset(&patch->draft, base);
+                batch->drafted = false;
+            }
+        }
+    }
+    for (size_t i = 0; i < operations->count && !batch->drafted; i++) {
+        struct draft *draft = &operations->each[i].draft;
+        if (operations->each[i].verb == VERB_PATCH) {
+            draft_reset(draft, draft->base);
+        }
+    }
+}
+
+static bool meets_line(const struct call *call, const struct operation *operation)
+{
+    return operation->verb >= VERB_PUT && line_exists(call, operation->key);
+}
+
+/* Returns whether it is the batch's turn. `long_merge` is whether its patches need lines. */
+static bool pass_lines(struct call *call, const struct operations *operations, bool long_merge)
+{
+    bool due = long_merge;
+    for (size_t i = 0; i < operations->count && !due && call->api->lines != NULL; i++) {
+        due = meets_line(call, &operations->each[i]);
+    }
+    if (!due || call->tickets != NULL) {
+        return true;
+    }
+    bool ok = line_take_tickets(call, operations->count);
+    for (size_t i = 0; i < operations->count && ok; i++) {
+        const struct operation *operation = &operations->each[i];
+        if (operation->verb == VERB_PATCH || meets_line(call, operation)) {
+            ok = line_join(call, operation->key);
+        }
+    }
+    return ok && call->lines_awaited == 0;
+}
+
+static bool prepare(struct call *call, struct batch *batch)
+{
+    struct operations *operations = &batch->operations;
+    if (!batch->read && !errand_run(call, call->body.size, read_batch)) {
+        return false;
+    }
+    call->job_bytes = operations->list.capacity + operations->keys.capacity;
+    if (call->request.read_only) {
+        return true; /* Planning refuses its first write. */
+    }
+    find_bases(call, batch);
+    size_t cost = batch->drafted ? 0 : operations_draft_cost(operations);
+    return pass_lines(call, operations, operations->patch_count > 0 && errand_is_due(call, cost)) &&
+           (batch->drafted || errand_run(call, cost, draft_batch));
 }
 
 enum call_state route_batch(struct call *call)
 {
-    static const char *const NAMES[] = {"ops"};
-    struct span array;
     if (call->api->shard != NULL && call_parameter(call, PARAMETER_KEY).size == 0) {
         return problem(call, PROBLEM_SHARD_REQUIRED,
                        "In a cluster, a batch must name one of its keys in ?key=, for routing.");
     }
-    if (!body_read(call, VALUE_DEPTH) ||
-        !body_members(call, PROBLEM_INVALID_BATCH, buffer_span(&call->body), NAMES, 1, &array)) {
+    if (call->job == NULL && call_start_job(call, sizeof(struct batch), free_batch) == NULL) {
         return CALL_DONE;
     }
-    if (array.data == NULL || json_type(array) != JSON_ARRAY) {
-        return problem(call, PROBLEM_INVALID_BATCH,
-                       "A batch needs an array of operations, as in "
-                       "{\"ops\":[{\"op\":\"get\",\"key\":\"a\"}]}.");
+    struct batch *batch = call->job;
+    if (!prepare(call, batch)) {
+        return errand_state(call);
     }
-    struct batch batch = {.call = call,
-                          .transaction = transaction_begin(call->api->store, call->now)};
-    run_operations(&batch, array);
-    buffer_free(&batch.text);
-    return call_commit(call, &batch.transaction);
+    struct plan plan = {.call = call,
+                        .splices = &batch->splices,
+                        .transaction = transaction_begin(call->api->store, call->now)};
+    plan_operations(&plan, &batch->operations);
+    call_commit(call, &plan.transaction);
+    if (call->response.status == 200 && batch->splices.bytes > 0) {
+        call->job_bytes += batch->splices.whole.capacity;
+        errand_run(call, batch->splices.bytes / ERRAND_COPIED_BYTES, finish_reply);
+    }
+    return CALL_COMMITTING;
 }

@@ -9,18 +9,35 @@ static struct span without_quotes(struct span text)
     return quoted ? (struct span){text.data + 1, text.size - 2} : text;
 }
 
-bool body_encoding(struct call *call, enum encoding *encoding)
+/* As span_cut() at a semicolon, but not at one within quotes. */
+static struct span take_parameter(struct span *rest)
 {
-    *encoding = ENCODING_UTF8;
+    bool quoted = false;
+    for (size_t i = 0; i < rest->size; i++) {
+        if (rest->data[i] == ';' && !quoted) {
+            struct span parameter = {rest->data, i};
+            *rest = span_after(*rest, i + 1);
+            return parameter;
+        }
+        quoted ^= rest->data[i] == '"';
+        i += quoted && rest->data[i] == '\\';
+    }
+    struct span last = *rest;
+    *rest = SPAN_ABSENT;
+    return last;
+}
+
+bool body_encoding(struct call *call)
+{
     struct span rest = call_header(call, HEADER_CONTENT_TYPE);
     span_cut(&rest, ';');
     while (rest.data != NULL) {
-        struct span value = span_cut(&rest, ';');
+        struct span value = take_parameter(&rest);
         if (!span_is_like(span_trim(span_cut(&value, '=')), "charset")) {
             continue;
         }
         value = without_quotes(span_trim(value));
-        if (value.size > 0 && !encoding_from_charset(value, encoding)) {
+        if (value.size > 0 && !encoding_from_charset(value, &call->encoding)) {
             problem(call, PROBLEM_UNSUPPORTED_MEDIA,
                     "The charset %.*s is not supported. Send UTF-8, UTF-16, ISO-8859-1 or "
                     "Windows-1252.",
@@ -31,13 +48,14 @@ bool body_encoding(struct call *call, enum encoding *encoding)
     return true;
 }
 
-static bool convert(struct call *call, enum encoding encoding)
+static bool convert(struct call *call)
 {
-    struct decoder decoder = {.encoding = encoding};
+    struct decoder decoder = {.encoding = call->encoding};
     struct buffer converted = {0};
     const char *fault = decoder_feed(&decoder, buffer_span(&call->body), true, &converted);
     buffer_free(&call->body);
     call->body = converted;
+    call->encoding = ENCODING_UTF8;
     if (converted.failed) {
         problem_no_memory(call);
         return false;
@@ -102,9 +120,7 @@ void body_refuse(struct call *call, struct span text, struct json_position start
 
 bool body_read(struct call *call, unsigned envelope_depth)
 {
-    enum encoding encoding;
-    if (!body_encoding(call, &encoding) ||
-        (!encoding_is_plain(encoding, buffer_span(&call->body)) && !convert(call, encoding))) {
+    if (!encoding_is_plain(call->encoding, buffer_span(&call->body)) && !convert(call)) {
         return false;
     }
     if (call->body.size == 0) {

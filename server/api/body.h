@@ -3,12 +3,11 @@
 #define BODY_H
 
 #include "call.h"
-#include "encoding.h"
 #include "json.h"
 #include "problem.h"
 
-/* The encoding that Content-Type declares. */
-bool body_encoding(struct call *call, enum encoding *encoding);
+/* Sets call->encoding to the one that Content-Type declares. */
+bool body_encoding(struct call *call);
 
 /* Turns call->body into UTF-8 and validates it. `envelope_depth` is how deep in it values lie. */
 bool body_read(struct call *call, unsigned envelope_depth);

@@ -1,5 +1,7 @@
 #include "call.h"
 
+#include "errand.h"
+#include "line.h"
 #include "problem.h"
 
 #include <stdlib.h>
@@ -44,6 +46,13 @@ enum call_state call_commit(struct call *call, struct transaction *transaction)
     return CALL_COMMITTING;
 }
 
+size_t call_held(const struct call *call)
+{
+    const struct entry *value = call->response.value;
+    return call->decoded.capacity + call->body.capacity + call->reply.capacity + call->job_bytes +
+           call->errand_bytes + draft_bytes(&call->draft) + (value != NULL ? value->value_size : 0);
+}
+
 static void recycle(struct buffer *buffer)
 {
     if (buffer->capacity > KEPT_CAPACITY) {
@@ -55,8 +64,17 @@ static void recycle(struct buffer *buffer)
 void call_reset(struct call *call)
 {
     store_waiter_cancel(&call->waiter);
+    if (call->errand != NULL) {
+        errand_abandon(call);
+    }
+    if (call->tickets != NULL) {
+        line_leave(call);
+    }
     if (call->job != NULL) {
         call->free_job(call->job);
+    }
+    if (call->draft.made || call->draft.base != NULL) {
+        draft_reset(&call->draft, NULL);
     }
     entry_release(call->response.value);
     recycle(&call->body);

@@ -2,7 +2,8 @@
 #ifndef CALL_H
 #define CALL_H
 
-#include "buffer.h"
+#include "draft.h"
+#include "encoding.h"
 #include "transaction.h"
 
 enum method {
@@ -89,6 +90,7 @@ struct call {
     const struct route *route;       /* NULL for that, or a method it lacks */
     struct key key;
     unsigned parameter_bits;
+    enum encoding encoding; /* of the body as it now is */
     int64_t now;
     uint64_t map_version; /* of the shard map under which a job began, or 0 */
 
@@ -96,6 +98,13 @@ struct call {
     void *job;
     void (*free_job)(void *job);
     size_t job_bytes; /* what it buffers, if that can be much */
+    struct draft draft;
+
+    struct errand *errand; /* NULL unless one is out */
+    size_t errand_bytes;
+    struct ticket *tickets; /* NULL unless it stands in lines */
+    uint32_t ticket_count;
+    uint32_t lines_awaited;
 
     struct store_waiter waiter;
     enum store_status outcome; /* of the last transaction */
@@ -146,6 +155,9 @@ void call_submit(struct call *call, struct transaction *transaction);
 
 /* Ends a write whose response is ready. If that is a problem, nothing changes. */
 enum call_state call_commit(struct call *call, struct transaction *transaction);
+
+/* The memory that it holds for its client. */
+size_t call_held(const struct call *call);
 
 /* Stops the call wherever it is, and readies it for another request. A planned write goes on. */
 void call_reset(struct call *call);

@@ -108,7 +108,8 @@ enum call_state route_adopt(struct call *call)
     uint64_t move;
     uint64_t above;
     if (!is_shard(call) || !read_number(call, PARAMETER_MOVE, false, &move) ||
-        !read_number(call, PARAMETER_ABOVE, false, &above) || !body_read(call, 0)) {
+        !read_number(call, PARAMETER_ABOVE, false, &above) || !body_encoding(call) ||
+        !body_read(call, 0)) {
         return CALL_DONE;
     }
     struct buffer fault = {0};

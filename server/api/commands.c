@@ -1,7 +1,6 @@
 #include "commands.h"
 
 #include "api.h"
-#include "merge_patch.h"
 #include "problem.h"
 #include "units.h"
 
@@ -9,31 +8,13 @@
 #include <stdio.h>
 
 struct entry *command_put(struct call *call, struct transaction *transaction, struct key key,
-                          struct span value, int64_t expires_at)
+                          struct draft *draft, int64_t expires_at)
 {
-    if (value.size > call->api->max_value_size) {
-        problem_value_too_large(call);
-        return NULL;
-    }
-    struct entry *entry = transaction_put(transaction, key, value, expires_at);
+    struct entry *entry = transaction_put(transaction, key, draft->entry, expires_at);
+    draft->entry = NULL;
     if (entry == NULL) {
-        problem_no_memory(call);
+        (draft->too_large ? problem_value_too_large : problem_no_memory)(call);
     }
-    return entry;
-}
-
-struct entry *command_patch(struct call *call, struct transaction *transaction, struct key key,
-                            const struct entry *old, struct span patch)
-{
-    struct buffer patched = {0};
-    struct entry *entry = NULL;
-    merge_patch(&patched, entry_value(old), patch);
-    if (patched.failed) {
-        problem_no_memory(call);
-    } else {
-        entry = command_put(call, transaction, key, buffer_span(&patched), entry_expires_at(old));
-    }
-    buffer_free(&patched);
     return entry;
 }
 
@@ -55,7 +36,9 @@ struct entry *command_incr(struct call *call, struct transaction *transaction, s
     }
     char text[sizeof "-9223372036854775808"];
     snprintf(text, sizeof text, "%" PRId64, sum);
-    return command_put(call, transaction, key, span_of(text),
+    struct draft draft = {0};
+    draft_copy(&draft, key.name, span_of(text), call->api->max_value_size);
+    return command_put(call, transaction, key, &draft,
                        old != NULL ? entry_expires_at(old) : expires_at);
 }
 

@@ -5,11 +5,9 @@
 
 #include "call.h"
 
+/* Takes the draft's entry. */
 struct entry *command_put(struct call *call, struct transaction *transaction, struct key key,
-                          struct span value, int64_t expires_at);
-
-struct entry *command_patch(struct call *call, struct transaction *transaction, struct key key,
-                            const struct entry *old, struct span patch);
+                          struct draft *draft, int64_t expires_at);
 
 /* `expires_at` applies only if `old` is NULL. */
 struct entry *command_incr(struct call *call, struct transaction *transaction, struct key key,

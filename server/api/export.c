@@ -1,4 +1,5 @@
 /* GET /v1/export: the store as of one revision, a record a line. */
+#include "errand.h"
 #include "item.h"
 #include "log.h"
 #include "ownership.h"
@@ -20,6 +21,7 @@ enum {
 struct export
 {
     struct walk *walk;
+    const struct entry *entry; /* the walk's latest */
     uint64_t count;
     size_t backlog;
     bool told_of_change;
@@ -61,8 +63,10 @@ static enum call_state start_export(struct call *call)
     return CALL_BUSY;
 }
 
-static void append_record(struct buffer *out, const struct entry *entry)
+static void append_record(struct call *call)
 {
+    const struct entry *entry = ((struct export *)call->job)->entry;
+    struct buffer *out = &call->reply;
     item_open(out, entry_key(entry));
     bool exact = item_one_line_value(out, entry);
     item_version(out, entry_version(entry));
@@ -117,12 +121,14 @@ enum call_state route_export(struct call *call)
         return end_for_map(call, export);
     }
     while (call->reply.size < SLICE_BYTES && !call->reply.failed) {
-        struct entry *entry = walk_next(export->walk);
-        if (entry == NULL) {
+        export->entry = walk_next(export->walk);
+        if (export->entry == NULL) {
             return next_step(call, export);
         }
-        append_record(&call->reply, entry);
         export->count++;
+        if (!errand_run(call, export->entry->value_size, append_record)) {
+            return CALL_WAITING;
+        }
     }
     return CALL_BUSY;
 }

@@ -1,6 +1,7 @@
 /* POST /v1/import: stores records as they arrive, a slice to a transaction. */
 #include "body.h"
 #include "commands.h"
+#include "errand.h"
 #include "import_record.h"
 #include "ownership.h"
 #include "routes.h"
@@ -28,6 +29,9 @@ struct import {
     size_t wanted; /* how much of an unfinished record to wait for before scanning it again */
 
     struct import_record record;
+    bool has_record; /* one is read, with its draft in the call, and is yet to be applied */
+    size_t record_size;
+    struct json_position record_end;
     bool in_export;
     uint64_t records_in_export;
 };
@@ -49,18 +53,13 @@ static bool start_import(struct call *call)
     import->tally.name = "imported";
     import->position = (struct json_position){1, 1};
     import->wanted = 1;
-    return body_encoding(call, &import->decoder.encoding);
+    import->decoder.encoding = call->encoding;
+    return true;
 }
 
 static struct span unread(const struct import *import)
 {
     return span_after(buffer_span(&import->text), import->used);
-}
-
-static void pass(struct import *import, size_t size)
-{
-    import->position = body_locate(unread(import), import->position, size);
-    import->used += size;
 }
 
 /* Passes white space, and the byte-order marks of files that were joined. */
@@ -70,7 +69,8 @@ static void pass_gap(struct import *import)
         if (span_starts_with(rest, SPAN("\xef\xbb\xbf"))) {
             import->used += 3;
         } else if (span_trim((struct span){rest.data, 1}).size == 0) {
-            pass(import, 1);
+            import->position = body_locate(rest, import->position, 1);
+            import->used++;
         } else {
             return;
         }
@@ -107,8 +107,7 @@ static bool apply_record(struct call *call, struct import *import, struct transa
     const struct import_record *record = &import->record;
     if (record->kind == IMPORT_KEY) {
         if (!ownership_allows(call, record->key.name, true) ||
-            command_put(call, transaction, record->key, record->value, record->expires_at) ==
-                NULL) {
+            command_put(call, transaction, record->key, &call->draft, record->expires_at) == NULL) {
             return false;
         }
         import->tally.planned++;
@@ -166,6 +165,49 @@ static struct span next_object(struct call *call, struct import *import)
     return object;
 }
 
+static void read_record(struct call *call)
+{
+    struct import *import = call->job;
+    struct import_record *record = &import->record;
+    struct span object = next_object(call, import);
+    import->has_record = object.data != NULL && import_record_read(call, object, record);
+    if (!import->has_record) {
+        /* The text of a large record grows here, on an errand, rather than as it arrives. */
+        if (import->wanted > 2 * (size_t)SLICE_BYTES) {
+            buffer_reserve(&import->text, import->wanted / 2 + SLICE_BYTES);
+        }
+        return;
+    }
+    import->record_size = object.size;
+    import->record_end = body_locate(object, import->position, object.size);
+    if (record->kind == IMPORT_KEY) {
+        draft_copy(&call->draft, record->key.name, record->value, call->api->max_value_size);
+    }
+}
+
+/* Only a record that is larger than a slice costs enough to count. */
+static size_t cost_of_next(const struct import *import)
+{
+    struct span rest = unread(import);
+    struct json_error error;
+    bool large = rest.size > SLICE_BYTES && json_first_value((struct span){rest.data, SLICE_BYTES},
+                                                             JSON_DEPTH_LIMIT + 1, &error)
+                                                    .data == NULL;
+    return large ? rest.size : 0;
+}
+
+static bool take_record(struct call *call, struct import *import, struct transaction *transaction)
+{
+    if ((!import->has_record && !errand_run(call, cost_of_next(import), read_record)) ||
+        !import->has_record || !apply_record(call, import, transaction)) {
+        return false;
+    }
+    import->has_record = false;
+    import->position = import->record_end;
+    import->used += import->record_size;
+    return true;
+}
+
 static void import_slice(struct call *call, struct import *import)
 {
     struct transaction transaction = transaction_begin(call->api->store, call->now);
@@ -173,14 +215,8 @@ static void import_slice(struct call *call, struct import *import)
     size_t map_bytes = wf_map_bytes(map);
     size_t start = import->used;
     for (size_t i = 0; i < SLICE_RECORDS && import->used - start < SLICE_BYTES; i++) {
-        struct span object = next_object(call, import);
-        if (object.data == NULL || !import_record_read(call, object, &import->record) ||
-            !apply_record(call, import, &transaction)) {
-            break;
-        }
-        pass(import, object.size);
-        /* Splitting a table is a slice's worth of work, and all tables fill at about one time. */
-        if (wf_map_bytes(map) != map_bytes) {
+        /* Splitting a table is a slice's worth of work. */
+        if (!take_record(call, import, &transaction) || wf_map_bytes(map) != map_bytes) {
             break;
         }
     }

@@ -2,7 +2,9 @@
 #include "body.h"
 #include "commands.h"
 #include "conditions.h"
+#include "errand.h"
 #include "item.h"
+#include "line.h"
 #include "routes.h"
 #include "target.h"
 #include "units.h"
@@ -82,18 +84,72 @@ enum call_state route_get(struct call *call)
     return CALL_DONE;
 }
 
+static void draft_put(struct call *call)
+{
+    if (body_read(call, 0)) {
+        draft_copy(&call->draft, call->key.name, buffer_span(&call->body),
+                   call->api->max_value_size);
+    }
+    if (errand_is_due(call, call->body.size)) {
+        buffer_free(&call->body);
+    }
+}
+
+static void draft_patch(struct call *call)
+{
+    struct draft *draft = &call->draft;
+    if (body_read(call, 0) && draft->base != NULL) {
+        draft_merge(draft, call->key.name, entry_value(draft->base), buffer_span(&call->body),
+                    call->api->max_value_size);
+    }
+    draft->made = true;
+}
+
+/* With no limit: a value stored under a higher --max-value-size may still expire. */
+static void draft_same(struct call *call)
+{
+    struct draft *draft = &call->draft;
+    if (draft->base != NULL) {
+        draft_copy(draft, call->key.name, entry_value(draft->base), SIZE_MAX);
+    }
+    draft->made = true;
+}
+
+/* Sees to it that the call's draft starts from the key's present entry, and returns its size. */
+static size_t find_base(struct call *call)
+{
+    struct entry *base = store_get_planned(call->api->store, call->key, call->now);
+    if (base != call->draft.base) {
+        draft_reset(&call->draft, base);
+    }
+    return base != NULL ? base->value_size : 0;
+}
+
+/* As errand_run(), for a draft that has a base. */
+static bool redraft(struct call *call, size_t cost, errand_fn *work)
+{
+    return call->draft.made ||
+           ((!errand_is_due(call, cost) || line_is_passed(call)) && errand_run(call, cost, work));
+}
+
+static struct entry *put_draft(struct call *call, struct transaction *transaction,
+                               int64_t expires_at)
+{
+    return command_put(call, transaction, call->key, &call->draft, expires_at);
+}
+
 enum call_state route_put(struct call *call)
 {
     int64_t expires_at = ENTRY_NEVER;
-    if (!parameter_ttl(call, &expires_at) || !body_read(call, 0)) {
-        return CALL_DONE;
+    if (!parameter_ttl(call, &expires_at) ||
+        (!call->draft.made && !errand_run(call, call->body.size, draft_put))) {
+        return errand_state(call);
     }
     struct transaction transaction = transaction_begin(call->api->store, call->now);
     struct entry *old = transaction_get(&transaction, call->key);
     if (conditions_hold(call, old)) {
-        struct span value = buffer_span(&call->body);
-        answer_version(call, old != NULL ? 200 : 201,
-                       command_put(call, &transaction, call->key, value, expires_at), false);
+        answer_version(call, old != NULL ? 200 : 201, put_draft(call, &transaction, expires_at),
+                       false);
     }
     return call_commit(call, &transaction);
 }
@@ -118,14 +174,13 @@ enum call_state route_patch(struct call *call)
         call->response.headers = "Accept-Patch: application/merge-patch+json\r\n";
         return CALL_DONE;
     }
-    if (!body_read(call, 0)) {
-        return CALL_DONE;
+    if (!redraft(call, (find_base(call) + call->body.size) * DRAFT_MERGE_COST, draft_patch)) {
+        return errand_state(call);
     }
     struct transaction transaction = transaction_begin(call->api->store, call->now);
     struct entry *old = existing(call, &transaction);
     if (old != NULL) {
-        struct span patch = buffer_span(&call->body);
-        answer_value(call, command_patch(call, &transaction, call->key, old, patch));
+        answer_value(call, put_draft(call, &transaction, entry_expires_at(old)));
     }
     return call_commit(call, &transaction);
 }
@@ -161,19 +216,12 @@ enum call_state route_expire(struct call *call)
     }
     int64_t expires_at = ENTRY_NEVER;
     if ((!span_is(ttl, "none") && !ttl_parse(call, PROBLEM_INVALID_PARAMETER, ttl, &expires_at)) ||
-        !has_no_body(call)) {
-        return CALL_DONE;
+        !has_no_body(call) || !redraft(call, find_base(call) / ERRAND_COPIED_BYTES, draft_same)) {
+        return errand_state(call);
     }
     struct transaction transaction = transaction_begin(call->api->store, call->now);
-    struct entry *old = existing(call, &transaction);
-    if (old != NULL) {
-        /* Not command_put(): a value stored under a higher --max-value-size may still expire. */
-        struct entry *entry =
-            transaction_put(&transaction, call->key, entry_value(old), expires_at);
-        if (entry == NULL) {
-            problem_no_memory(call);
-        }
-        answer_version(call, 200, entry, false);
+    if (existing(call, &transaction) != NULL) {
+        answer_version(call, 200, put_draft(call, &transaction, expires_at), false);
     }
     return call_commit(call, &transaction);
 }

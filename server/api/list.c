@@ -1,4 +1,5 @@
 /* GET /v1/keys: one page of a listing. */
+#include "errand.h"
 #include "item.h"
 #include "ownership.h"
 #include "problem.h"
@@ -20,6 +21,8 @@ enum {
 
 struct listing {
     struct walk *walk;
+    const struct entry *entry; /* the walk's latest, or NULL between steps */
+    size_t granted;            /* how much of the reply has been given room */
     uint64_t revision;
     uint64_t limit;
     size_t count;
@@ -108,8 +111,10 @@ static bool start_listing(struct call *call)
     return true;
 }
 
-static void append_item(struct call *call, struct listing *listing, const struct entry *entry)
+static void append_item(struct call *call)
 {
+    struct listing *listing = call->job;
+    const struct entry *entry = listing->entry;
     struct buffer *out = &call->reply;
     buffer_append_text(out, listing->count++ > 0 ? "," : "");
     item_open(out, entry_key(entry));
@@ -143,19 +148,21 @@ enum call_state route_list(struct call *call)
     }
     struct listing *listing = call->job;
     size_t wanted = listing->limit - listing->count;
-    if (walk_step(listing->walk, wanted < STEP_ITEMS ? wanted : STEP_ITEMS,
+    if (listing->entry == NULL &&
+        walk_step(listing->walk, wanted < STEP_ITEMS ? wanted : STEP_ITEMS,
                   listing->values ? STEP_BYTES : SIZE_MAX) == WALK_NO_MEMORY) {
         return problem_no_memory(call);
     }
-    size_t before = call->reply.size;
-    for (struct entry *entry; (entry = walk_next(listing->walk)) != NULL;) {
-        if (!entry_expired(entry, call->now)) {
-            append_item(call, listing, entry);
+    while ((listing->entry = walk_next(listing->walk)) != NULL) {
+        size_t cost = listing->values ? listing->entry->value_size / ERRAND_COPIED_BYTES : 0;
+        if (!entry_expired(listing->entry, call->now) && !errand_run(call, cost, append_item)) {
+            return CALL_WAITING;
         }
     }
-    if (!call->api->has_room(call, call->reply.size - before)) {
+    if (!call->api->has_room(call, call->reply.size - listing->granted)) {
         return problem_no_buffers(call);
     }
+    listing->granted = call->reply.size;
     bool full = listing->count >= listing->limit || call->reply.size >= PAGE_BYTES;
     return full || walk_at_end(listing->walk) ? end_page(call, listing) : CALL_BUSY;
 }

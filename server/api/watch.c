@@ -1,4 +1,5 @@
 /* GET /v1/watch: committed changes as server-sent events. */
+#include "errand.h"
 #include "item.h"
 #include "ownership.h"
 #include "problem.h"
@@ -19,6 +20,7 @@ struct watcher {
     struct watch watch;
     bool open;
     int64_t last_sent;
+    struct event event; /* with a reference, while it is being written */
 };
 
 static void free_watcher(void *job)
@@ -27,6 +29,7 @@ static void free_watcher(void *job)
     if (watcher->open) {
         watch_close(&watcher->watch);
     }
+    entry_release(watcher->event.entry);
     free(watcher);
 }
 
@@ -116,7 +119,7 @@ static bool watched(const struct call *call, struct span name)
                             : span_starts_with(name, call_parameter(call, PARAMETER_PREFIX));
 }
 
-static void append_event(struct buffer *out, const struct event *event)
+static void append_event(struct call *call)
 {
     static const char *const NAMES[] = {
         [CHANGE_PUT] = "put",
@@ -124,6 +127,8 @@ static void append_event(struct buffer *out, const struct event *event)
         [CHANGE_EXPIRE] = "expire",
         [CHANGE_EVICT] = "evict",
     };
+    const struct event *event = &((struct watcher *)call->job)->event;
+    struct buffer *out = &call->reply;
     uint64_t version = entry_version(event->entry);
     buffer_printf(out, "id: %" PRIu64 "\nevent: %s\ndata: ", version, NAMES[event->kind]);
     item_open(out, entry_key(event->entry));
@@ -133,6 +138,24 @@ static void append_event(struct buffer *out, const struct event *event)
         item_expires_at(out, event->entry);
     }
     buffer_append_text(out, "}\n\n");
+}
+
+static void drop_event(struct watcher *watcher)
+{
+    entry_release(watcher->event.entry);
+    watcher->event.entry = NULL;
+}
+
+/* Returns false if that takes an errand. */
+static bool send_event(struct call *call, struct watcher *watcher, struct event event)
+{
+    watcher->last_sent = call->now;
+    watcher->event = (struct event){event.kind, entry_retain(event.entry)};
+    if (!errand_run(call, event.entry->value_size, append_event)) {
+        return false;
+    }
+    drop_event(watcher);
+    return true;
 }
 
 static enum call_state caught_up(struct call *call, struct watcher *watcher)
@@ -151,6 +174,7 @@ enum call_state route_watch(struct call *call)
     if (watcher == NULL) {
         return start_watcher(call);
     }
+    drop_event(watcher);
     if (ownership_changed(call)) {
         buffer_append_text(&call->reply,
                            "event: map_changed\ndata: {\"code\":\"map_changed\"}\n\n");
@@ -166,9 +190,8 @@ enum call_state route_watch(struct call *call)
             buffer_append_text(&call->reply, ": closed: this watcher fell too far behind\n\n");
             return CALL_DONE;
         }
-        if (watched(call, entry_key(event.entry))) {
-            append_event(&call->reply, &event);
-            watcher->last_sent = call->now;
+        if (watched(call, entry_key(event.entry)) && !send_event(call, watcher, event)) {
+            return CALL_WAITING;
         }
     }
     return CALL_BUSY;

@@ -4,6 +4,7 @@
 #include "heap.h"
 #include "journal.h"
 #include "listener.h"
+#include "runners.h"
 #include "upkeep.h"
 
 #include <signal.h>
@@ -25,6 +26,7 @@ struct daemon {
     struct journal *journal;
     struct shard shard;
     struct upkeep upkeep;
+    struct runners runners;
     struct metrics metrics;
     struct api api;
     struct http http;
@@ -259,6 +261,7 @@ static void assemble(struct daemon *daemon, struct store *store, struct shard_ma
     http_init(&daemon->http);
 
     net_init(&daemon->net, &daemon->loop, &daemon->http, settings);
+    runners_init(&daemon->runners, &daemon->loop, &daemon->api);
     upkeep_init(&daemon->upkeep, &daemon->loop, store);
 }
 

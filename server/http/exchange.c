@@ -82,9 +82,6 @@ void exchange_give_back(struct http *http, struct exchange *exchange)
 
 size_t exchange_held(const struct exchange *exchange)
 {
-    const struct call *call = &exchange->call;
-    const struct entry *value = call->response.value;
     return sizeof *exchange + exchange->head.capacity + exchange->joined.capacity +
-           call->decoded.capacity + call->body.capacity + call->reply.capacity + call->job_bytes +
-           (value != NULL ? value->value_size : 0);
+           call_held(&exchange->call);
 }

@@ -6,7 +6,9 @@
 enum {
     /* Reading past a refused body of this size costs the client less than a new connection. */
     DISCARD_LIMIT = 64 * 1024,
-    FIRST_BODY_CAPACITY = 8 * 1024
+    FIRST_BODY_CAPACITY = 8 * 1024,
+    /* Moving a body of more than this would hold the loop, so the rest is allocated at once. */
+    TRUSTED_BODY = 1024 * 1024
 };
 
 static bool has_body(const llhttp_t *parser)
@@ -84,7 +86,7 @@ static bool grow_body(struct session *session, struct call *call, size_t arrived
     if (session->parser.flags & F_CONTENT_LENGTH && !(call->route->flags & ROUTE_STREAMS)) {
         uint64_t whole = needed + session->parser.content_length;
         capacity = capacity > FIRST_BODY_CAPACITY ? capacity : FIRST_BODY_CAPACITY;
-        capacity = whole < capacity ? (size_t)whole : capacity;
+        capacity = whole < capacity || needed >= TRUSTED_BODY ? (size_t)whole : capacity;
     }
     if (!call->api->has_room(call, capacity - body->capacity)) {
         problem_no_buffers(call);

@@ -160,7 +160,8 @@ static enum call_state run(struct pump *pump, struct exchange *exchange)
 static bool reply_is_small(const struct call *call)
 {
     const struct entry *value = call->response.value;
-    return (value != NULL ? value->value_size : call->reply.size) <= SMALL_REPLY;
+    return call->errand == NULL &&
+           (value != NULL ? value->value_size : call->reply.size) <= SMALL_REPLY;
 }
 
 /* Plans the writes behind the oldest exchange, which waits for its commit. */
@@ -178,7 +179,8 @@ static enum session_state plan_ahead(struct pump *pump)
                 return SESSION_BUSY;
             }
         }
-        if (!reply_is_small(call)) {
+        /* One that waits for an errand or in a line must not be overtaken. */
+        if ((!exchange->answered && !call->planned) || !reply_is_small(call)) {
             break;
         }
     }
@@ -305,7 +307,8 @@ enum session_wait session_wait(const struct session *session)
                : session->intake == INTAKE_DISCARD ? SESSION_IN_BODY
                                                    : SESSION_IDLE;
     }
-    if (exchange == session->receiving && exchange->call.outcome != STORE_PENDING) {
+    if (exchange == session->receiving && exchange->call.outcome != STORE_PENDING &&
+        exchange->call.errand == NULL) {
         return SESSION_IN_BODY;
     }
     return exchange->call.response.streamed ? SESSION_STREAMING : SESSION_WORKING;

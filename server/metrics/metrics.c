@@ -166,6 +166,8 @@ static void report_connections(struct report *report, const struct metrics *metr
                  "Buffered requests and replies.");
     report_gauge(report, "walkkv_max_buffer_bytes", (double)metrics->max_buffer_bytes,
                  "--max-buffer-memory.");
+    report_gauge(report, "walkkv_offloaded_requests", (double)metrics->errands,
+                 "Large requests that are on a worker thread, or wait for one.");
 }
 
 static void report_requests(struct report *report, const struct metrics *metrics)

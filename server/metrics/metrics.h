@@ -45,6 +45,7 @@ struct metrics {
     uint64_t connections_shed;
     size_t buffer_bytes;
     size_t max_buffer_bytes;
+    size_t errands;
 
     struct histogram request_nanoseconds;
     struct request_series requests[METRICS_REQUEST_SERIES];

@@ -8,6 +8,7 @@
 #include <sys/param.h>
 
 enum {
+    BURST_READS = 8,
     LINGER_MILLISECONDS = 2000,
     STOPPING_LINGER_MILLISECONDS = 100,
     STREAM_PUMP_MILLISECONDS = 1000,
@@ -250,6 +251,16 @@ static void receive_encrypted(struct connection *connection, struct span input)
     receive(connection, buffer_span(plaintext));
 }
 
+/* libuv reads on for as long as reads fill the buffer, up to 32 times. */
+static void yield_after_burst(struct connection *connection, size_t size)
+{
+    connection->full_reads = size == NET_READ_SIZE ? connection->full_reads + 1 : 0;
+    if (connection->full_reads % BURST_READS == BURST_READS - 1 && !connection->closed &&
+        can_run(connection) && set_reading(connection, false)) {
+        net_schedule(connection, &connection->net->busy);
+    }
+}
+
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
 {
     struct connection *connection = stream->data;
@@ -269,6 +280,7 @@ static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer)
     } else {
         receive(connection, (struct span){buffer->base, (size_t)size});
     }
+    yield_after_burst(connection, (size_t)size);
 }
 
 /* A head and a handshake have one timeout for the whole, so that a drip cannot hold a connection.

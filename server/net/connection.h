@@ -30,6 +30,7 @@ struct connection {
     uint64_t lingering_since;
     enum standing standing;
 
+    uint8_t full_reads; /* in a row */
     bool reading;
     bool finished; /* the session is; only its last bytes remain */
     bool closed;

@@ -41,6 +41,22 @@ struct entry *entry_create(struct span key, struct span value, uint64_t version,
     return entry;
 }
 
+struct entry *entry_stamp(struct entry *draft, uint64_t version, int64_t expires_at)
+{
+    struct entry *entry = draft;
+    if (expires_at != ENTRY_NEVER) {
+        entry = realloc(draft, allocation_size(draft) + EXPIRY_SIZE);
+        if (entry == NULL) {
+            entry_release(draft);
+            return NULL;
+        }
+        entry->packed |= ENTRY_KEY_LIMIT;
+        memcpy(entry->bytes + entry_data_size(entry), &expires_at, sizeof expires_at);
+    }
+    entry->packed |= version << 11;
+    return entry;
+}
+
 struct entry *entry_retain(struct entry *entry)
 {
     if (entry->references < REFERENCE_LIMIT) {

@@ -39,6 +39,15 @@ _Static_assert(sizeof(struct entry) == 16, "a 16-byte key and a 64-byte value mu
 struct entry *entry_create(struct span key, struct span value, uint64_t version,
                            int64_t expires_at);
 
+/* A draft has no version or expiry yet, and nobody shares it, so any thread may make one. */
+static inline struct entry *entry_draft(struct span key, struct span value)
+{
+    return entry_create(key, value, 0, ENTRY_NEVER);
+}
+
+/* Gives a draft both, which may move it. Returns NULL, having released it, if memory is short. */
+struct entry *entry_stamp(struct entry *draft, uint64_t version, int64_t expires_at);
+
 struct entry *entry_retain(struct entry *entry);
 
 /* Accepts NULL. */

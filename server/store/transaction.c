@@ -27,6 +27,12 @@ struct entry *transaction_get(struct transaction *transaction, struct key key)
     return entry;
 }
 
+struct entry *store_get_planned(struct store *store, struct key key, int64_t now)
+{
+    struct transaction transaction = transaction_begin(store, now);
+    return transaction_get(&transaction, key);
+}
+
 static bool open_set(struct transaction *transaction)
 {
     if (transaction->set != NULL) {
@@ -95,16 +101,13 @@ static void add_change(struct transaction *transaction, struct change change)
     transaction->set->changes[transaction->set->count++] = change;
 }
 
+/* Takes `entry`, which may be NULL for want of memory. */
 static struct entry *plan(struct transaction *transaction, void **cell, struct key key,
-                          enum change_kind kind, struct span value, uint64_t version,
-                          int64_t expires_at)
+                          enum change_kind kind, struct entry *entry)
 {
     struct store *store = transaction->store;
-    if (!open_set(transaction) || !reserve_change(transaction->set)) {
-        return NULL;
-    }
-    struct entry *entry = entry_create(key.name, value, version, expires_at);
-    if (entry == NULL || (entry_expires(entry) && !deadlines_reserve(&store->deadlines))) {
+    if (entry == NULL || !open_set(transaction) || !reserve_change(transaction->set) ||
+        (entry_expires(entry) && !deadlines_reserve(&store->deadlines))) {
         entry_release(entry);
         return NULL;
     }
@@ -129,27 +132,34 @@ static struct entry *plan(struct transaction *transaction, void **cell, struct k
 static struct entry *plan_removal(struct transaction *transaction, void **cell, struct key key,
                                   enum change_kind kind)
 {
-    return plan(transaction, cell, key, kind, SPAN_ABSENT, next_version(transaction), ENTRY_NEVER);
+    return plan(transaction, cell, key, kind,
+                entry_create(key.name, SPAN_ABSENT, next_version(transaction), ENTRY_NEVER));
 }
 
-struct entry *transaction_put(struct transaction *transaction, struct key key, struct span value,
+struct entry *transaction_put(struct transaction *transaction, struct key key, struct entry *draft,
                               int64_t expires_at)
 {
+    if (draft == NULL) {
+        return NULL;
+    }
     void **cell = store_find(transaction->store, key);
     struct entry *old = planned_entry(transaction, cell);
     /* Watchers learn of an expiry even when a write gets there before the upkeep does. */
     if (old != NULL && entry_expired(old, transaction->now) &&
         plan_removal(transaction, cell, key, CHANGE_EXPIRE) == NULL) {
+        entry_release(draft);
         return NULL;
     }
-    return plan(transaction, cell, key, CHANGE_PUT, value, next_version(transaction), expires_at);
+    return plan(transaction, cell, key, CHANGE_PUT,
+                entry_stamp(draft, next_version(transaction), expires_at));
 }
 
 bool transaction_copy(struct transaction *transaction, struct key key, struct span value,
                       uint64_t version, int64_t expires_at)
 {
     void **cell = store_find(transaction->store, key);
-    return plan(transaction, cell, key, CHANGE_PUT, value, version, expires_at) != NULL;
+    return plan(transaction, cell, key, CHANGE_PUT,
+                entry_create(key.name, value, version, expires_at)) != NULL;
 }
 
 bool transaction_place(struct transaction *transaction, struct span name, struct span text,

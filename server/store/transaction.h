@@ -18,8 +18,12 @@ struct transaction transaction_begin(struct store *store, int64_t now);
 /* As store_get(), but in the transaction's view and not counted as a hit or a miss. */
 struct entry *transaction_get(struct transaction *transaction, struct key key);
 
-/* Returns the new entry, lent until the transaction ends, or NULL if memory is short. */
-struct entry *transaction_put(struct transaction *transaction, struct key key, struct span value,
+/* What transaction_get() would return in a transaction that began now. */
+struct entry *store_get_planned(struct store *store, struct key key, int64_t now);
+
+/* Takes a draft (entry.h) of the key, or NULL for one that memory was short for. Returns the new
+ * entry, lent until the transaction ends, or NULL if memory is short. */
+struct entry *transaction_put(struct transaction *transaction, struct key key, struct entry *draft,
                               int64_t expires_at);
 
 /* Removes a key that is present, and returns the removal's version, or 0 if memory is short. */

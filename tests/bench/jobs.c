@@ -1,4 +1,4 @@
-/* How long GETs take while long jobs run, and how long the largest requests hold the loop. It
+/* How long GETs take while long jobs run, and while the largest requests do. It
  * prints figures and judges none, so it is no ctest test. KEYS sets the store's size. */
 #include "application.h"
 #include "clock.h"
@@ -9,6 +9,7 @@
 
 enum {
     PROBES = 10,
+    ROUNDS = 5,
     PERIOD_NANOSECONDS = 10000000,
     SAMPLE_LIMIT = 1000000,
     PROBED_KEYS = 1000,
@@ -116,10 +117,9 @@ static void measure_expiries(int64_t lead)
 
 START_TEST(gets_during_jobs)
 {
-    const char *mode = _i == 0 ? "--in-memory" : "--fsync=always";
-    start_again((struct server_options){.flags = WORDS(mode)});
+    start_in_mode(_i);
     key_count = (size_t)test_setting("KEYS", 1000000);
-    printf("%zu keys, %s\n", key_count, mode);
+    printf("%zu keys, %s\n", key_count, server->options.flags[0]);
     fill("probe/", PROBED_KEYS, VALUE_SIZE, "");
     measure("no job", rest);
     int64_t start = clock_wall();
@@ -132,11 +132,35 @@ START_TEST(gets_during_jobs)
 }
 END_TEST
 
+/* One GET after another, with a short rest that leaves the cores to the server. */
+static void probe_closely(struct racer *racer)
+{
+    while (!*racer->stop) {
+        uint64_t start = clock_steady();
+        assert_status(client_call(racer->client, "GET", "/healthz", NULL), 200);
+        uint64_t wait = clock_steady() - start;
+        racer->score = wait > racer->score ? wait : racer->score;
+        nanosleep(&(struct timespec){.tv_nsec = 200000}, NULL);
+    }
+}
+
+/* The medians of several rounds, as one pause of the machine would set a longest wait. */
 static void time_request(const char *name, const char *method, const char *target, const char *body)
 {
-    double before = server_cpu_seconds(server);
-    ck_assert_int_lt(client_call(client, method, target, body)->status, 300);
-    printf("%-44s %7.1f ms of CPU\n", name, (server_cpu_seconds(server) - before) * 1e3);
+    uint64_t times[ROUNDS];
+    uint64_t waits[ROUNDS];
+    for (size_t round = 0; round < ROUNDS; round++) {
+        struct race *race = race_start(1, probe_closely);
+        uint64_t start = clock_steady();
+        ck_assert_int_lt(client_call(client, method, target, body)->status, 300);
+        times[round] = clock_steady() - start;
+        waits[round] = race_finish(race);
+    }
+    qsort(times, ROUNDS, sizeof *times, compare);
+    qsort(waits, ROUNDS, sizeof *waits, compare);
+    const uint64_t medians[] = {times[ROUNDS / 2], waits[ROUNDS / 2]};
+    printf("%-40s takes %7.1f ms; another client waits at most %6.2f ms\n", name,
+           (double)medians[0] / 1e6, (double)medians[1] / 1e6);
     fflush(stdout);
 }
 
@@ -164,11 +188,19 @@ static void time_objects(size_t size)
     }
     buffer_printf(&body, "}]}");
     time_request("  a batch of four such patches", "POST", "/v1/batch", body.data);
+    time_request("  a new expiry", "POST", "/v1/expire/big?ttl=1h", NULL);
+    time_request("  its listing", "GET", "/v1/keys?prefix=big&values=true", NULL);
+    time_request("  its export", "GET", "/v1/export?prefix=big", NULL);
+    buffer_clear(&body);
+    buffer_printf(&body, "%s", client->reply.body.data);
+    time_request("  its import", "POST", "/v1/import", body.data);
     buffer_free(&body);
 }
 
 START_TEST(the_largest_requests)
 {
+    start_in_mode(_i);
+    printf("%s\n", server->options.flags[0]);
     struct buffer body = {0};
     for (size_t i = 0; i < 10000; i++) {
         buffer_printf(&body, "%s{\"op\":\"put\",\"key\":\"key/%zu\",\"value\":%s}",
@@ -178,7 +210,6 @@ START_TEST(the_largest_requests)
     time_request("A batch of 10,000 small puts", "POST", "/v1/batch", body.data);
     buffer_free(&body);
     time_objects((size_t)16 * MIB - 256);
-    time_objects((size_t)MIB);
 }
 END_TEST
 
@@ -186,6 +217,6 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("jobs");
     tcase_add_loop_test(fresh_server_case(suite, "jobs"), gets_during_jobs, 0, 2);
-    tcase_add_test(fresh_server_case(suite, "largest"), the_largest_requests);
+    tcase_add_loop_test(fresh_server_case(suite, "largest"), the_largest_requests, 0, 2);
     return suite;
 }

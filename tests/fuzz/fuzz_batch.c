@@ -51,8 +51,9 @@ static void check_success(struct service *singly, struct span input, const struc
     buffer_free(&alone);
 }
 
-/* The operation that is blamed is the first that fails alone, and for the same reason. */
-static void check_blame(struct span input, const struct buffer *reply)
+/* The operation that is blamed fails alone for the same reason. It is the first that is malformed,
+ * or else the first that fails. */
+static void check_blame(struct span input, int status, const struct buffer *reply)
 {
     struct span code = member_named(reply, "\"code\"");
     struct span blamed = member_named(reply, "\"index\"");
@@ -67,7 +68,8 @@ static void check_blame(struct span input, const struct buffer *reply)
     for (uint64_t i = 0; i <= index; i++) {
         struct span operation;
         require(json_next(&operations, NULL, &operation));
-        require((run_alone(singly, operation, &alone) == 200) == (i < index));
+        int own = run_alone(singly, operation, &alone);
+        require(i == index ? own == status : own == 200 || (status == 400 && own != 400));
     }
     require_same(code, member_named(&alone, "\"code\""));
     buffer_free(&alone);
@@ -76,7 +78,7 @@ static void check_blame(struct span input, const struct buffer *reply)
 
 void fuzz(struct span input)
 {
-    struct service *together = service_create(0, false);
+    struct service *together = service_create(1, false);
     struct service *reference = service_create(0, false);
     struct service *guarded = service_create(0, true);
     struct buffer reply = {0};
@@ -85,10 +87,11 @@ void fuzz(struct span input)
 
     struct json_error error;
     bool plain = json_validate(input, JSON_DEPTH_LIMIT + JSON_ENVELOPE_DEPTH, &error);
-    if (service_call(together, POST_BATCH, input, &reply) != 200) {
+    int status = service_call(together, POST_BATCH, input, &reply);
+    if (status != 200) {
         require_same_data(together, reference, true);
         if (plain) {
-            check_blame(input, &reply);
+            check_blame(input, status, &reply);
         }
     } else if (plain) {
         check_success(reference, input, &reply);

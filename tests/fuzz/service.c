@@ -1,5 +1,6 @@
 #include "service.h"
 
+#include "errand.h"
 #include "json.h"
 #include "test.h"
 #include "transcript.h"
@@ -37,6 +38,18 @@ static enum store_status hold_commit(void *context, const struct changeset *set)
     return STORE_PENDING;
 }
 
+static void ignore_errand(void *context)
+{
+    (void)context;
+}
+
+static void run_errand(struct service *service)
+{
+    struct errand *errand = errand_take(&service->api);
+    errand_do(errand);
+    errand_return(errand);
+}
+
 static struct store *create_store(void)
 {
     struct store *store = store_create(&(struct store_options){.watch_history = 64 * 1024});
@@ -63,7 +76,9 @@ struct service *service_create(uint64_t seed, bool with_tokens)
                     .request_nanoseconds.bounds = HISTOGRAM_NANOSECONDS},
         .api = {.store = store,
                 .metrics = &service->metrics,
-                .max_value_size = SERVICE_VALUE_LIMIT},
+                .max_value_size = SERVICE_VALUE_LIMIT,
+                .errand_threshold = seed != 0 ? 0 : SIZE_MAX,
+                .errand_waits = ignore_errand},
         .http = {.api = &service->api,
                  .origins = origins,
                  .origin_count = 1,
@@ -72,6 +87,7 @@ struct service *service_create(uint64_t seed, bool with_tokens)
                  .has_room = has_room},
         .random = seed,
     };
+    list_init(&service->api.errands);
     http_init(&service->http);
     struct token_sources sources = {.token = WRITE_TOKEN, .read_token = READ_TOKEN};
     require(!with_tokens || tokens_load(&service->http.tokens, &sources));
@@ -138,6 +154,9 @@ void service_talk(struct service *service, struct span input, struct buffer *out
             state = pump(service, &arrived, output);
         } else if (service->uncommitted > 0 && test_random_below(&service->random, 4) == 0) {
             commit(service, 1 + test_random_below(&service->random, service->uncommitted));
+        } else if (!list_empty(&service->api.errands) &&
+                   test_random_below(&service->random, 4) == 0) {
+            run_errand(service);
         } else if (left > 0) {
             size_t size = piece_size(service, left);
             arrived.size += size;
@@ -146,7 +165,8 @@ void service_talk(struct service *service, struct span input, struct buffer *out
         } else if (!session->input_ended) {
             session->input_ended = service->woken = true;
         } else {
-            require(service->uncommitted > 0); /* or else it waits for what will never come */
+            /* Or else it waits for what will never come. */
+            require(service->uncommitted > 0 || !list_empty(&service->api.errands));
         }
     }
     session_free(session);

@@ -37,6 +37,12 @@ TCase *fresh_server_case(Suite *suite, const char *name)
     return tcase;
 }
 
+void start_in_mode(int mode)
+{
+    static const char *const FLAGS[][2] = {{"--in-memory"}, {"--fsync=always"}};
+    start_again((struct server_options){.flags = FLAGS[mode]});
+}
+
 struct span value_of_size(size_t size)
 {
     static struct buffer value;

@@ -17,6 +17,9 @@ void start_again(struct server_options options);
 #define START_AGAIN(...) \
     start_again((struct server_options){.flags = WORDS("--in-memory", __VA_ARGS__)})
 
+/* For a loop test: 0 keeps data in memory, and 1 on disk. */
+void start_in_mode(int mode);
+
 /* A JSON string of exactly `size` bytes, followed by a NUL. It lasts until the next. */
 struct span value_of_size(size_t size);
 

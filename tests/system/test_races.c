@@ -8,12 +8,6 @@ enum {
     OPENING_BALANCE = 1000
 };
 
-static void start_in_mode(int mode)
-{
-    static const char *const FLAGS[][2] = {{"--in-memory"}, {"--fsync=always"}};
-    start_again((struct server_options){.flags = FLAGS[mode]});
-}
-
 static void count_up(struct racer *racer)
 {
     for (size_t i = 0; i < 50; i++) {

@@ -87,6 +87,7 @@ START_TEST(a_marked_or_declared_encoding_becomes_utf8)
     assert_stored_as(SPAN("\"\xe9\x80\""), "text/plain; a=b; Charset=\"windows-1252\"", text);
     assert_stored_as(SPAN("\"\xe9\""), "application/json; charset=ISO-8859-1", SPAN("\"é\""));
     assert_stored_as(text, "application/json; charset=us-ascii", text);
+    assert_stored_as(text, "application/json; note=\"\\\";charset=latin1;\"", text);
 }
 
 START_TEST(an_undeclared_or_unknown_encoding_is_refused_by_name)

@@ -174,7 +174,8 @@ void rig_plan_put(struct transaction *transaction, unsigned number, size_t size,
     }
     struct key key = rig_key(transaction->store, number);
     if (value == NULL ||
-        transaction_put(transaction, key, (struct span){value, size}, expiry) == NULL) {
+        transaction_put(transaction, key, entry_draft(key.name, (struct span){value, size}),
+                        expiry) == NULL) {
         abort();
     }
     free(value);

@@ -142,7 +142,8 @@ enum store_status plan_write(struct key key, const char *value, int64_t expires_
                              struct outcome *outcome)
 {
     struct transaction transaction = transaction_begin(store, now);
-    if (value != NULL ? transaction_put(&transaction, key, span_of(value), expires_at) == NULL
+    if (value != NULL ? transaction_put(&transaction, key, entry_draft(key.name, span_of(value)),
+                                        expires_at) == NULL
                       : transaction_remove(&transaction, key, CHANGE_DELETE) == 0) {
         transaction_undo(&transaction);
         return STORE_NO_MEMORY;

@@ -73,7 +73,8 @@ START_TEST(a_refusal_or_an_undo_leaves_earlier_pending_changes_alone)
     ck_assert_int_eq(plan_write(A, "2", 2000, NULL), STORE_DISK_FULL);
     struct transaction transaction = transaction_begin(store, now);
     ck_assert_uint_ne(transaction_remove(&transaction, A, CHANGE_DELETE), 0);
-    ck_assert_ptr_nonnull(transaction_put(&transaction, B, SPAN("3"), ENTRY_NEVER));
+    ck_assert_ptr_nonnull(
+        transaction_put(&transaction, B, entry_draft(B.name, SPAN("3")), ENTRY_NEVER));
     ck_assert_ptr_null(transaction_get(&transaction, A));
     transaction_undo(&transaction);
     ck_assert(span_is(entry_value(transaction_get(&transaction, A)), "1"));
@@ -133,7 +134,9 @@ static bool plan_round(const char *value, int64_t expires_at)
 {
     struct transaction transaction = transaction_begin(store, now);
     for (size_t i = 0; i < WORKLOAD_KEYS; i++) {
-        if (transaction_put(&transaction, numbered(i), span_of(value), expires_at) == NULL) {
+        struct key key = numbered(i);
+        if (transaction_put(&transaction, key, entry_draft(key.name, span_of(value)), expires_at) ==
+            NULL) {
             transaction_undo(&transaction);
             return false;
         }

@@ -1,0 +1,101 @@
+/* api->lines holds the first ticket of each line, and is NULL while there is none. Keys are told
+ * apart by their hashes alone: if two ever agree, they only share a line. */
+#include "line.h"
+
+#include "problem.h"
+
+#include <stdlib.h>
+
+struct ticket {
+    uint64_t hash;
+    struct call *call;
+    struct list ring; /* of the line's tickets, in order */
+};
+
+static uint64_t hash_of(const void *ticket, void *context)
+{
+    (void)context;
+    return ((const struct ticket *)ticket)->hash;
+}
+
+static bool has_hash(const void *ticket, const void *hash, void *context)
+{
+    return hash_of(ticket, context) == *(const uint64_t *)hash;
+}
+
+bool line_is_formed(const struct api *api, uint64_t hash)
+{
+    return wf_map_find(api->lines, hash, &hash) != NULL;
+}
+
+bool line_take_tickets(struct call *call, size_t count)
+{
+    static const struct wf_options OPTIONS = {.hash = hash_of, .equal = has_hash};
+    call->tickets = calloc(count, sizeof *call->tickets);
+    if (call->tickets == NULL ||
+        (call->api->lines == NULL && wf_map_create(&call->api->lines, &OPTIONS) != 0)) {
+        problem_no_memory(call);
+        return false;
+    }
+    return true;
+}
+
+bool line_join(struct call *call, struct key key)
+{
+    struct ticket *ticket = &call->tickets[call->ticket_count];
+    *ticket = (struct ticket){.hash = key.hash, .call = call};
+    list_init(&ticket->ring);
+    void **cell = wf_map_find(call->api->lines, key.hash, &key.hash);
+    if (cell != NULL) {
+        struct ticket *first = *cell;
+        if (CONTAINER_OF(first->ring.previous, struct ticket, ring)->call == call) {
+            return true;
+        }
+        list_append(&first->ring, &ticket->ring);
+        call->lines_awaited++;
+    } else if (wf_map_insert(call->api->lines, key.hash, ticket) != 0) {
+        problem_no_memory(call);
+        return false;
+    }
+    call->ticket_count++;
+    return true;
+}
+
+bool line_is_passed(struct call *call)
+{
+    return (call->tickets != NULL || (line_take_tickets(call, 1) && line_join(call, call->key))) &&
+           call->lines_awaited == 0;
+}
+
+static void give_up(struct wf_map *lines, struct ticket *ticket)
+{
+    struct ticket *next = CONTAINER_OF(ticket->ring.next, struct ticket, ring);
+    if (next == ticket) {
+        wf_map_remove(lines, ticket->hash, &ticket->hash);
+        return;
+    }
+    list_remove(&ticket->ring);
+    void **first = wf_map_find(lines, ticket->hash, &ticket->hash);
+    if (*first == ticket) {
+        *first = next;
+        if (--next->call->lines_awaited == 0) {
+            next->call->wake(next->call);
+        }
+    }
+}
+
+void line_leave(struct call *call)
+{
+    struct api *api = call->api;
+    for (size_t i = 0; i < call->ticket_count; i++) {
+        give_up(api->lines, &call->tickets[i]);
+    }
+    free(call->tickets);
+    call->tickets = NULL;
+    call->ticket_count = 0;
+    call->lines_awaited = 0;
+    if (api->lines != NULL && wf_map_count(api->lines) == 0) {
+        wf_map_destroy(api->lines);
+        api->lines = NULL;
+    }
+}

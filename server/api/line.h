@@ -1,0 +1,34 @@
+/* Writers of one key, in the order that they came.
+ *
+ * A draft that is made on an errand is wasted if its key changes meanwhile, so on a busy key a
+ * large patch would never end. Such a call stands in the key's line, and while a key has a line,
+ * other writes to it stand there too. Readers never do. A call joins all its lines at once, so no
+ * two can wait for each other.
+ *
+ * Lines only ensure progress. Expiry, eviction, imports, prefix deletes and moves ignore them, so a
+ * call must still check its draft's base when it plans. */
+#ifndef LINE_H
+#define LINE_H
+
+#include "api.h"
+
+bool line_is_formed(const struct api *api, uint64_t hash);
+
+static inline bool line_exists(const struct call *call, struct key key)
+{
+    return call->api->lines != NULL && line_is_formed(call->api, key.hash);
+}
+
+/* Takes tickets for up to `count` lines, which the call, having none yet, then joins. Both return
+ * false, having answered the call, if memory is short. */
+bool line_take_tickets(struct call *call, size_t count);
+bool line_join(struct call *call, struct key key);
+
+/* Joins the line of the call's own key, unless it has. Returns whether it is first there. If not,
+ * the route returns errand_state(), and runs again when it is. */
+bool line_is_passed(struct call *call);
+
+/* Leaves all its lines, and wakes those who are now first in all of theirs. */
+void line_leave(struct call *call);
+
+#endif
