@@ -2,22 +2,12 @@
 
 #include "problem.h"
 
-static bool is_among(struct span text, const char *bytes)
-{
-    for (size_t i = 0; i < text.size; i++) {
-        if (strchr(bytes, text.data[i]) == NULL) {
-            return false;
-        }
-    }
-    return true;
-}
-
 /* Whether no DNS record can point a page's own origin at this Host. Browsers read a name of digits
  * and dots as an address, and resolve localhost and names under it themselves. */
 static bool host_is_local(struct span host)
 {
     if (span_starts_with(host, SPAN("["))) {
-        return is_among(span_after(host, 1), "0123456789abcdefABCDEF:.]");
+        return span_is_among(span_after(host, 1), "0123456789abcdefABCDEF:.]");
     }
     struct span name = span_cut(&host, ':');
     size_t digits = 0;

@@ -5,7 +5,11 @@
 #include <sys/ioctl.h>
 
 enum {
-    TLS_PIECE = 64 * 1024
+    /* The kernel takes all that a quick reader makes room for, so a large value goes in pieces.
+     * One that is queued ends the connection's turn. */
+    PLAIN_PIECE = 256 * 1024,
+    TLS_PIECE = 64 * 1024,
+    TLS_PIECES_A_TURN = 4
 };
 
 struct write {
@@ -13,6 +17,7 @@ struct write {
     struct connection *connection;
     void (*done)(struct connection *connection, bool ok);
     struct buffer ciphertext; /* without TLS, the bytes stay in the outbox */
+    size_t size;
     size_t unacknowledged;
 };
 
@@ -55,7 +60,7 @@ static void written(uv_write_t *request, int status)
     struct connection *connection = write->connection;
     connection->write = NULL;
     if (connection->tls == NULL) {
-        outbox_advance(&connection->session.outbox, outbox_size(&connection->session.outbox));
+        outbox_advance(&connection->session.outbox, write->size);
     }
     if (!connection->closed) {
         write->done(connection, status == 0);
@@ -95,9 +100,16 @@ static enum send_result queue_write(struct connection *connection, const struct 
     }
     write->connection = connection;
     write->done = done;
+    write->size = parts[0].size + parts[1].size;
     write->unacknowledged = unacknowledged(connection);
     connection->write = write;
     return SEND_IN_FLIGHT;
+}
+
+static void peek_piece(const struct outbox *outbox, size_t limit, struct span parts[2])
+{
+    outbox_peek(outbox, parts);
+    parts[1].size = parts[1].size < limit ? parts[1].size : limit;
 }
 
 static enum send_result send_plain(struct connection *connection,
@@ -108,7 +120,7 @@ static enum send_result send_plain(struct connection *connection,
         return SEND_DONE;
     }
     struct span parts[2];
-    outbox_peek(outbox, parts);
+    peek_piece(outbox, PLAIN_PIECE, parts);
     ssize_t sent = try_write(connection, parts);
     if (sent < 0) {
         return SEND_FAILED;
@@ -117,7 +129,7 @@ static enum send_result send_plain(struct connection *connection,
     if (outbox_size(outbox) == 0) {
         return SEND_DONE;
     }
-    outbox_peek(outbox, parts);
+    peek_piece(outbox, PLAIN_PIECE, parts);
     return queue_write(connection, parts, done);
 }
 
@@ -126,8 +138,7 @@ static bool encrypt_piece(struct connection *connection)
 {
     struct outbox *outbox = &connection->session.outbox;
     struct span parts[2];
-    outbox_peek(outbox, parts);
-    parts[1].size = parts[1].size < TLS_PIECE ? parts[1].size : TLS_PIECE;
+    peek_piece(outbox, TLS_PIECE, parts);
     if (!tls_encrypt(connection->tls, parts[0]) || !tls_encrypt(connection->tls, parts[1])) {
         return false;
     }
@@ -141,7 +152,7 @@ static bool encrypt_piece(struct connection *connection)
 static enum send_result send_encrypted(struct connection *connection,
                                        void (*done)(struct connection *connection, bool ok))
 {
-    for (;;) {
+    for (unsigned pieces = 1;; pieces++) {
         if (tls_established(connection->tls) && !encrypt_piece(connection)) {
             return SEND_FAILED;
         }
@@ -150,7 +161,7 @@ static enum send_result send_encrypted(struct connection *connection,
             return SEND_DONE;
         }
         struct span parts[2] = {buffer_span(&ciphertext)};
-        ssize_t sent = try_write(connection, parts);
+        ssize_t sent = pieces < TLS_PIECES_A_TURN ? try_write(connection, parts) : 0;
         enum send_result result = sent < 0 ? SEND_FAILED : SEND_DONE;
         if (sent >= 0 && (size_t)sent < ciphertext.size) {
             parts[0] = span_after(parts[0], (size_t)sent);
