@@ -15,6 +15,13 @@ if(WALKKV_LTO)
 endif()
 include(Llhttp)
 
+# GCC would clear small structs with `rep stos`, which takes longer to start than memset() to end.
+include(CheckCCompilerFlag)
+check_c_compiler_flag(-mstringop-strategy=libcall HAVE_STRINGOP_STRATEGY)
+if(HAVE_STRINGOP_STRATEGY AND WALKKV_LTO)
+    add_compile_options(-mstringop-strategy=libcall)
+endif()
+
 add_compile_definitions(_GNU_SOURCE WALKKV_VERSION="${PROJECT_VERSION}")
 
 # A module is a folder. It sees its own headers and those of the targets it names, and no others,

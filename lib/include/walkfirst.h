@@ -164,9 +164,9 @@ WF_API int wf_map_insert(struct wf_map *map, uint64_t hash, void *item);
 /* Returns the item that was removed, for the caller to dispose of, or NULL. Cannot fail. */
 WF_API void *wf_map_remove(struct wf_map *map, uint64_t hash, const void *key);
 
-/* Hints that a search for `hash` is near: first for its cells, and a little later for the item. */
-WF_API void wf_map_prefetch(const struct wf_map *map, uint64_t hash);
-WF_API void wf_map_prefetch_item(const struct wf_map *map, uint64_t hash);
+/* Hints that searches for `count` hashes are near, and fetches their cells and items together. It
+ * pays from a handful of hashes up, in a map that is larger than the processor's caches. */
+WF_API void wf_map_prefetch(const struct wf_map *map, const uint64_t *hashes, size_t count);
 
 /* Visits, in no order, the items of one table whose hash is at least `cursor`, and returns the
  * lowest hash of the next table, or 0 after the last. Any hash is a valid cursor. A scan from 0

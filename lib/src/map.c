@@ -4,10 +4,6 @@
 #include "place.h"
 #include "search.h"
 
-enum {
-    CACHE_LINE = 64
-};
-
 static int add_first_table(struct wf_map *map)
 {
     struct table *table = wf__table_create(&map->scheme, SMALLEST_CELLS);
@@ -112,33 +108,6 @@ void *wf_map_remove(struct wf_map *map, uint64_t hash, const void *key)
     wf__census_vacate(&map->census, table, vacated);
     wf__map_tidy(map, hash);
     return item;
-}
-
-void wf_map_prefetch(const struct wf_map *map, uint64_t hash)
-{
-    const struct slot *slot = directory_slot(&map->directory, hash);
-    for (unsigned choice = 0; choice < map->scheme.options.homes; choice++) {
-        uint32_t home = home_of(&map->scheme, slot->cells, mix(hash), choice);
-        __builtin_prefetch(table_tags(slot->table, slot->cells) + home);
-        __builtin_prefetch(&slot->table->items[home]);
-    }
-}
-
-void wf_map_prefetch_item(const struct wf_map *map, uint64_t hash)
-{
-    const struct slot *slot = directory_slot(&map->directory, hash);
-    const uint8_t *tags = table_tags(slot->table, slot->cells);
-    uint64_t mixed = mix(hash);
-    /* One mask for the first two homes, as in search(). Further homes go without. */
-    uint32_t first = home_of(&map->scheme, slot->cells, mixed, 0);
-    uint32_t second = home_of(&map->scheme, slot->cells, mixed, map->scheme.options.homes > 1);
-    uint32_t candidates = search_candidates(tags + first, tag_of(mixed)) |
-                          search_candidates(tags + second, tag_of(mixed)) << GROUP_CELLS;
-    if (candidates != 0) {
-        const char *item = slot->table->items[search_cell(candidates, first, second, slot->cells)];
-        __builtin_prefetch(item);
-        __builtin_prefetch(item + CACHE_LINE);
-    }
 }
 
 struct partial_scan {

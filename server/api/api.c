@@ -125,20 +125,6 @@ bool api_admit_body(struct call *call, uint64_t size)
     return call->response.status == 0;
 }
 
-void api_prefetch_cells(const struct call *call)
-{
-    if (call->key.name.size > 0) {
-        store_prefetch_cells(call->api->store, call->key);
-    }
-}
-
-void api_prefetch_entry(const struct call *call)
-{
-    if (call->key.name.size > 0) {
-        store_prefetch_entry(call->api->store, call->key);
-    }
-}
-
 static enum call_state run_route(struct call *call)
 {
     unsigned flags = call->route->flags;

@@ -68,10 +68,6 @@ void api_admit(struct call *call);
 /* Whether a body may have `size` bytes. If not, the call is answered. */
 bool api_admit_body(struct call *call, uint64_t size);
 
-/* Hints that the call is about to run. Do the first for a group of calls, then the second. */
-void api_prefetch_cells(const struct call *call);
-void api_prefetch_entry(const struct call *call);
-
 /* Does a small slice of work. `now` is in milliseconds since 1970. */
 enum call_state api_run(struct call *call, int64_t now);
 

@@ -198,12 +198,11 @@ static bool plan_operation(struct plan *plan)
 
 static void prefetch(const struct store *store, const struct operation *group, size_t count)
 {
+    uint64_t hashes[PREFETCH_GROUP];
     for (size_t i = 0; i < count; i++) {
-        store_prefetch_cells(store, group[i].key);
+        hashes[i] = group[i].key.hash;
     }
-    for (size_t i = 0; i < count; i++) {
-        store_prefetch_entry(store, group[i].key);
-    }
+    store_prefetch(store, hashes, count);
 }
 
 static void plan_operations(struct plan *plan, struct operations *operations)

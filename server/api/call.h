@@ -71,15 +71,15 @@ struct request {
 };
 
 struct response {
-    int status; /* 0 until there is an answer */
-    const char *content_type;
-    const char *headers; /* static lines, each ending in CRLF, or NULL */
-    unsigned allow;      /* a BIT() for each method of an Allow header */
-    uint64_t etag;       /* a version, or 0 */
-    uint64_t ttl;        /* seconds, or 0 */
-    struct entry *value; /* a reference; if set, its value is sent in place of `reply` */
-    bool streamed;       /* `reply` is sent and emptied after each run */
-    bool broken;         /* the stream failed, and must not look whole */
+    int status;               /* 0 until there is an answer */
+    const char *content_type; /* static and short, or NULL for JSON */
+    const char *headers;      /* static lines, each ending in CRLF, or NULL */
+    unsigned allow;           /* a BIT() for each method of an Allow header */
+    uint64_t etag;            /* a version, or 0 */
+    uint64_t ttl;             /* seconds, or 0 */
+    struct entry *value;      /* a reference; if set, its value is sent in place of `reply` */
+    bool streamed;            /* `reply` is sent and emptied after each run */
+    bool broken;              /* the stream failed, and must not look whole */
 };
 
 struct call {
@@ -143,7 +143,7 @@ static inline struct span call_parameter(const struct call *call, enum parameter
 static inline enum call_state call_answer(struct call *call, int status)
 {
     call->response.status = status;
-    call->response.content_type = "application/json";
+    call->response.content_type = NULL;
     return CALL_DONE;
 }
 

@@ -4,12 +4,9 @@
 
 #include <inttypes.h>
 
-bool ownership_allows(struct call *call, struct span key, bool writes)
+bool ownership_check(struct call *call, struct span key, bool writes)
 {
     struct shard *shard = call->api->shard;
-    if (shard == NULL) {
-        return true;
-    }
     unsigned slot = slot_of(key);
     if (!slot_set_has(&shard->placement.owned, slot)) {
         const struct shard_map *map = shard->placement.map;

@@ -7,7 +7,12 @@
 #include "walk.h"
 
 /* Whether this shard owns the key now and, for a write, is not handing it over. */
-bool ownership_allows(struct call *call, struct span key, bool writes);
+bool ownership_check(struct call *call, struct span key, bool writes);
+
+static inline bool ownership_allows(struct call *call, struct span key, bool writes)
+{
+    return call->api->shard == NULL || ownership_check(call, key, writes);
+}
 
 /* For a route that spans keys: whether the request names this shard, and so knows that it gets
  * only a part. Notes the map's version for ownership_lasts(). */

@@ -3,6 +3,7 @@
 #include "api.h"
 #include "units.h"
 #include "utf8.h"
+#include "word.h"
 
 const char *const PARAMETER_NAMES[PARAMETER_COUNT] = {
     "all", "by",     "cursor", "key",    "limit", "prefix", "since",
@@ -74,12 +75,32 @@ bool key_check(struct call *call, struct span key)
     return check_key(call, key, PROBLEM_INVALID_KEY);
 }
 
+/* A quick yes for most keys: ASCII, with nothing to decode or refuse. */
+static bool is_plain_key(struct span key)
+{
+    if (key.size < WORD_SIZE || key.size > ENTRY_KEY_LIMIT) {
+        return false;
+    }
+    uint64_t marks = 0;
+    for (size_t at = 0; at < key.size; at += WORD_SIZE) {
+        uint64_t word =
+            word_at(key.data + (at + WORD_SIZE <= key.size ? at : key.size - WORD_SIZE));
+        marks |= word_equal(word, '\0') | word_equal(word, '%');
+    }
+    return marks == 0;
+}
+
+static bool decode_key(struct call *call, struct span *name)
+{
+    bool escaped = memchr(name->data, '%', name->size) != NULL;
+    return (!escaped || decode(call, *name, false, name)) &&
+           check_key(call, *name, PROBLEM_KEY_TOO_LONG);
+}
+
 static bool parse_key(struct call *call)
 {
     struct span name = span_after(call->request.path, call->resource->path.size);
-    bool escaped = memchr(name.data, '%', name.size) != NULL;
-    if ((escaped && !decode(call, name, false, &name)) ||
-        !check_key(call, name, PROBLEM_KEY_TOO_LONG)) {
+    if (!is_plain_key(name) && !decode_key(call, &name)) {
         return false;
     }
     call->key = store_key(call->api->store, name);

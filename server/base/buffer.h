@@ -28,6 +28,17 @@ static inline bool buffer_reserve(struct buffer *buffer, size_t extra)
     return buffer->capacity - buffer->size >= extra || buffer_grow(buffer, extra);
 }
 
+/* For writing straight into reserved room. */
+static inline char *buffer_end(const struct buffer *buffer)
+{
+    return buffer->data + buffer->size;
+}
+
+static inline void buffer_end_at(struct buffer *buffer, const char *end)
+{
+    buffer->size = (size_t)(end - buffer->data);
+}
+
 static inline void buffer_append(struct buffer *buffer, const void *data, size_t size)
 {
     if (size > 0 && buffer_reserve(buffer, size)) {

@@ -1,26 +1,6 @@
 #include "utf8.h"
 
-#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
-
-/* Keys are mostly plain ASCII, so they are passed eight bytes at a time. */
-static uint64_t word_at(const char *bytes)
-{
-    uint64_t word;
-    memcpy(&word, bytes, sizeof word);
-    return word;
-}
-
-static bool is_ascii(uint64_t word)
-{
-    return (word & EACH_BYTE(0x80)) == 0;
-}
-
-/* Among ASCII bytes, a subtraction sets a top bit only if some byte was below what it took. */
-static bool needs_no_escape(uint64_t word)
-{
-    return is_ascii(word | (word - EACH_BYTE(0x20)) | ((word ^ EACH_BYTE('"')) - EACH_BYTE(1)) |
-                    ((word ^ EACH_BYTE('\\')) - EACH_BYTE(1)));
-}
+#include "word.h"
 
 size_t utf8_character_size(struct span text)
 {
@@ -51,8 +31,8 @@ size_t utf8_character_size(struct span text)
 
 bool utf8_valid(struct span text)
 {
-    while (text.size >= sizeof(uint64_t) && is_ascii(word_at(text.data))) {
-        text = span_after(text, sizeof(uint64_t));
+    while (text.size >= WORD_SIZE && (word_at(text.data) & EACH_BYTE(0x80)) == 0) {
+        text = span_after(text, WORD_SIZE);
     }
     while (text.size > 0) {
         size_t size = (unsigned char)text.data[0] < 0x80 ? 1 : utf8_character_size(text);
@@ -109,8 +89,8 @@ void utf8_append_quoted(struct buffer *out, struct span text)
     buffer_append_byte(out, '"');
     size_t copied = 0;
     size_t at = 0;
-    while (text.size - at >= sizeof(uint64_t) && needs_no_escape(word_at(text.data + at))) {
-        at += sizeof(uint64_t);
+    while (text.size - at >= WORD_SIZE && word_unquotable(word_at(text.data + at)) == 0) {
+        at += WORD_SIZE;
     }
     while (at < text.size) {
         unsigned char byte = (unsigned char)text.data[at];

@@ -16,7 +16,7 @@ static bool host_is_local(struct span host)
         digits++;
     }
     size_t suffix = strlen(".localhost");
-    return digits == name.size || span_is_like(name, "localhost") ||
+    return digits == name.size || span_is(name, "localhost") || span_is_like(name, "localhost") ||
            (name.size > suffix && span_is_like(span_after(name, name.size - suffix), ".localhost"));
 }
 

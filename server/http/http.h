@@ -3,6 +3,7 @@
 #define HTTP_H
 
 #include "api.h"
+#include "known_heads.h"
 #include "tokens.h"
 
 #include <llhttp.h>
@@ -34,6 +35,7 @@ struct http {
     struct buffer spare_output;
     int64_t date_second;
     char date_line[sizeof "Date: Thu, 01 Jan 1970 00:00:00 GMT\r\n"];
+    struct known_heads known_heads;
 };
 
 void http_init(struct http *http);

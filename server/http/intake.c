@@ -11,6 +11,8 @@ enum {
     TRUSTED_BODY = 1024 * 1024
 };
 
+#define UNKNOWN_LENGTH UINT64_MAX
+
 static bool has_body(const llhttp_t *parser)
 {
     return (parser->flags & (F_CHUNKED | F_TRANSFER_ENCODING)) || parser->content_length > 0;
@@ -78,13 +80,13 @@ static int on_message_complete(llhttp_t *parser)
 }
 
 /* A body's memory follows what has arrived, not what was promised. */
-static bool grow_body(struct session *session, struct call *call, size_t arrived)
+static bool grow_body(struct call *call, size_t arrived, uint64_t promised)
 {
     struct buffer *body = &call->body;
     size_t needed = body->size + arrived;
     size_t capacity = 2 * needed;
-    if (session->parser.flags & F_CONTENT_LENGTH && !(call->route->flags & ROUTE_STREAMS)) {
-        uint64_t whole = needed + session->parser.content_length;
+    if (promised != UNKNOWN_LENGTH && !(call->route->flags & ROUTE_STREAMS)) {
+        uint64_t whole = needed + promised;
         capacity = capacity > FIRST_BODY_CAPACITY ? capacity : FIRST_BODY_CAPACITY;
         capacity = whole < capacity || needed >= TRUSTED_BODY ? (size_t)whole : capacity;
     }
@@ -96,21 +98,28 @@ static bool grow_body(struct session *session, struct call *call, size_t arrived
     return call->response.status == 0;
 }
 
+/* `promised` is how much more is to come. */
+static inline void take_body(struct session *session, struct span bytes, uint64_t promised)
+{
+    struct call *call = &session->receiving->call;
+    if (call->response.status != 0 || !api_admit_body(call, call->body.size + bytes.size) ||
+        (call->body.capacity - call->body.size < bytes.size &&
+         !grow_body(call, bytes.size, promised))) {
+        close_after_refusal(session);
+    } else {
+        buffer_append_span(&call->body, bytes);
+    }
+}
+
 static int on_body(llhttp_t *parser, const char *bytes, size_t size)
 {
     struct session *session = parser->data;
     session->framing_bytes = 0;
     session->body_seen = true;
-    if (session->intake != INTAKE_BODY) {
-        return HPE_OK;
+    if (session->intake == INTAKE_BODY) {
+        take_body(session, (struct span){bytes, size},
+                  parser->flags & F_CONTENT_LENGTH ? parser->content_length : UNKNOWN_LENGTH);
     }
-    struct call *call = &session->receiving->call;
-    if (call->response.status != 0 || !api_admit_body(call, call->body.size + size) ||
-        (call->body.capacity - call->body.size < size && !grow_body(session, call, size))) {
-        close_after_refusal(session);
-        return HPE_OK;
-    }
-    buffer_append(&call->body, bytes, size);
     return HPE_OK;
 }
 
@@ -123,7 +132,7 @@ void intake_callbacks(llhttp_settings_t *callbacks)
 }
 
 /* Says all that can be said against a request before its body is read. */
-static void admit(struct session *session, struct exchange *exchange)
+static void admit(struct session *session, struct exchange *exchange, uint64_t size)
 {
     struct call *call = &exchange->call;
     api_route(call);
@@ -131,7 +140,6 @@ static void admit(struct session *session, struct exchange *exchange)
         return;
     }
     api_admit(call);
-    uint64_t size = session->message_ended ? 0 : session->parser.content_length;
     if (size > 0 && call->response.status == 0 && api_admit_body(call, size) &&
         !(call->route->flags & ROUTE_STREAMS) && !call->api->has_room(call, (size_t)size)) {
         problem_no_buffers(call);
@@ -147,11 +155,15 @@ static void end_head(struct session *session)
         close_after_refusal(session);
         return;
     }
-    admit(session, exchange);
+    admit(session, exchange, session->message_ended ? 0 : parser->content_length);
     enqueue(session, exchange);
     session->intake = INTAKE_BODY;
     session->framing_bytes = 0;
     exchange->answered = exchange->call.response.status != 0;
+    if (!exchange->answered && exchange->keep_alive && exchange->joined.data == NULL) {
+        known_heads_learn(&session->http->known_heads, buffer_span(&exchange->head),
+                          &exchange->call);
+    }
     if (!exchange->answered || session->message_ended) {
         return;
     }
@@ -172,6 +184,37 @@ static void end_message(struct session *session)
     }
     session->intake =
         session->keep_alive && !session->last_request ? INTAKE_BETWEEN : INTAKE_CLOSED;
+}
+
+_Static_assert((int)KNOWN_BODY_LIMIT <= DISCARD_LIMIT, "a refusal must leave the connection open");
+
+/* Takes a whole request if its head is known, with the outcome that llhttp would lead to. */
+static bool take_known(struct session *session, struct span *input)
+{
+    struct exchange *exchange = session->receiving;
+    struct recognition found;
+    if (!known_heads_find(&session->http->known_heads, *input, &found) ||
+        input->size < found.head_size + found.body_size) {
+        return false;
+    }
+    buffer_append(&exchange->head, input->data, found.head_size);
+    if (exchange->head.failed) {
+        return false;
+    }
+    struct span body = {input->data + found.head_size, found.body_size};
+    *input = span_after(*input, found.head_size + found.body_size);
+    known_heads_read(&found, exchange->head.data, &exchange->call);
+    exchange->keep_alive = session->keep_alive = true;
+    admit(session, exchange, body.size);
+    enqueue(session, exchange);
+    exchange->answered = exchange->call.response.status != 0;
+    if (!exchange->answered && body.size > 0) {
+        take_body(session, body, 0);
+    }
+    if (session->intake != INTAKE_CLOSED) {
+        end_message(session);
+    }
+    return true;
 }
 
 static void refuse_long_head(struct session *session)
@@ -262,7 +305,7 @@ void intake_feed(struct session *session, struct span *input)
 {
     if (session->intake == INTAKE_BETWEEN) {
         skip_blank_lines(input);
-        if (input->size == 0 || !begin_request(session)) {
+        if (input->size == 0 || !begin_request(session) || take_known(session, input)) {
             return;
         }
     }

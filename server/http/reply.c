@@ -2,10 +2,15 @@
 
 #include "log.h"
 #include "problem.h"
+#include "put.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <time.h>
+
+enum {
+    USUAL_HEAD_ROOM = 512 /* for the status line, and the headers that put_ functions write */
+};
 
 void reply_continue(struct outbox *outbox)
 {
@@ -20,7 +25,7 @@ void reply_probe(struct exchange *exchange, struct outbox *outbox)
     }
 }
 
-static void append_date(struct http *http, int64_t now, struct buffer *out)
+static char *put_date(char *out, struct http *http, int64_t now)
 {
     time_t second = (time_t)(now / 1000);
     if (second != http->date_second) {
@@ -32,9 +37,8 @@ static void append_date(struct http *http, int64_t now, struct buffer *out)
             http->date_line[0] = '\0';
         }
     }
-    if (http->date_line[0] != '\0') {
-        buffer_append(out, http->date_line, sizeof http->date_line - 1);
-    }
+    struct span line = {http->date_line, sizeof http->date_line - 1};
+    return line.data[0] != '\0' ? put_span(out, line) : out;
 }
 
 static void append_allow(unsigned methods, struct buffer *out)
@@ -66,55 +70,61 @@ static bool has_content(const struct response *response)
     return response->status != 204 && response->status != 304;
 }
 
-static void append_framing(const struct exchange *exchange, struct buffer *out)
+static char *put_status(char *out, const struct exchange *exchange)
+{
+    int status = exchange->call.response.status;
+    out = exchange->probed ? out : PUT(out, "HTTP/1.1 ");
+    if (status == 200) {
+        return PUT(out, "200 OK\r\n");
+    }
+    out = PUT(put_number(out, (uint64_t)status), " ");
+    return PUT(stpcpy(out, status_phrase(status)), "\r\n");
+}
+
+static char *put_framing(char *out, const struct exchange *exchange)
 {
     const struct response *response = &exchange->call.response;
     if (has_content(response)) {
-        buffer_append_text(out, "Content-Type: ");
-        buffer_append_text(out, response->content_type);
+        out = PUT(out, "Content-Type: ");
+        out = response->content_type == NULL ? PUT(out, "application/json")
+                                             : stpcpy(out, response->content_type);
         if (!response->streamed) {
-            buffer_append_text(out, "\r\nContent-Length: ");
-            buffer_append_number(out, response->value != NULL ? response->value->value_size
-                                                              : exchange->call.reply.size);
+            out = put_number(PUT(out, "\r\nContent-Length: "), response->value != NULL
+                                                                   ? response->value->value_size
+                                                                   : exchange->call.reply.size);
         } else if (!exchange->http10) {
-            buffer_append_text(out, "\r\nTransfer-Encoding: chunked");
+            out = PUT(out, "\r\nTransfer-Encoding: chunked");
         }
-        buffer_append_text(out, "\r\n");
+        out = PUT(out, "\r\n");
     }
     if (!exchange->keep_alive) {
-        buffer_append_text(out, "Connection: close\r\n");
-    } else if (exchange->http10) {
-        buffer_append_text(out, "Connection: keep-alive\r\n");
+        return PUT(out, "Connection: close\r\n");
     }
+    return exchange->http10 ? PUT(out, "Connection: keep-alive\r\n") : out;
+}
+
+static char *put_entry_headers(char *out, const struct response *response)
+{
+    if (response->etag != 0) {
+        out = PUT(put_number(PUT(out, "ETag: \""), response->etag), "\"\r\n");
+    }
+    if (response->ttl != 0) {
+        out = PUT(put_number(PUT(out, "Walkkv-TTL: "), response->ttl), "\r\n");
+    }
+    return out;
 }
 
 static void append_head(struct http *http, const struct exchange *exchange, int64_t now,
                         struct buffer *out)
 {
     const struct response *response = &exchange->call.response;
-    if (!exchange->probed) {
-        buffer_append_text(out, "HTTP/1.1 ");
+    if (!buffer_reserve(out, USUAL_HEAD_ROOM)) {
+        return;
     }
-    if (response->status == 200) {
-        buffer_append_text(out, "200 OK\r\n");
-    } else {
-        buffer_append_number(out, (uint64_t)response->status);
-        buffer_append_byte(out, ' ');
-        buffer_append_text(out, status_phrase(response->status));
-        buffer_append_text(out, "\r\n");
-    }
-    append_date(http, now, out);
-    append_framing(exchange, out);
-    if (response->etag != 0) {
-        buffer_append_text(out, "ETag: \"");
-        buffer_append_number(out, response->etag);
-        buffer_append_text(out, "\"\r\n");
-    }
-    if (response->ttl != 0) {
-        buffer_append_text(out, "Walkkv-TTL: ");
-        buffer_append_number(out, response->ttl);
-        buffer_append_text(out, "\r\n");
-    }
+    char *end = put_status(buffer_end(out), exchange);
+    end = put_date(end, http, now);
+    end = put_framing(end, exchange);
+    buffer_end_at(out, put_entry_headers(end, response));
     if (response->allow != 0) {
         append_allow(response->allow, out);
     }

@@ -94,6 +94,18 @@ static bool is_crowded(struct session *session)
            (held > HTTP_FREE_ROOM && !session->http->has_room(session, 0));
 }
 
+static void prefetch_after(const struct session *session, const struct list *link)
+{
+    uint64_t hashes[GROUP_SIZE];
+    size_t count = 0;
+    while ((link = link->next) != &session->queue && count < GROUP_SIZE) {
+        struct key key = CONTAINER_OF(link, struct exchange, link)->call.key;
+        hashes[count] = key.hash;
+        count += key.name.size > 0;
+    }
+    store_prefetch(session->http->api->store, hashes, count);
+}
+
 /* Parses a group of requests, and returns whether that changed anything. */
 static bool take_input(struct session *session, struct span *input)
 {
@@ -104,12 +116,7 @@ static bool take_input(struct session *session, struct span *input)
     while (input->size > 0 && wants_input(session, queue_limit)) {
         intake_feed(session, input);
     }
-    for (struct list *link = before->next; link != &session->queue; link = link->next) {
-        api_prefetch_cells(&CONTAINER_OF(link, struct exchange, link)->call);
-    }
-    for (struct list *link = before->next; link != &session->queue; link = link->next) {
-        api_prefetch_entry(&CONTAINER_OF(link, struct exchange, link)->call);
-    }
+    prefetch_after(session, before);
 
     if (session->intake == INTAKE_CLOSED) {
         input->size = 0;

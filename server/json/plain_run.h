@@ -3,9 +3,9 @@
 #ifndef PLAIN_RUN_H
 #define PLAIN_RUN_H
 
+#include "word.h"
+
 #include <stdbool.h>
-#include <stdint.h>
-#include <string.h>
 
 #ifdef __SSE2__
 #include <emmintrin.h>
@@ -19,15 +19,10 @@ static inline bool is_plain_byte(unsigned char byte)
 /* Eight bytes at a time, in a word. */
 static inline const char *plain_run_end_portable(const char *at, const char *end)
 {
-    const uint64_t ones = UINT64_C(0x0101010101010101);
-    for (; end - at >= 8; at += 8) {
-        uint64_t word;
-        memcpy(&word, at, sizeof word);
-        /* Among ASCII bytes, a subtraction sets a top bit only by borrowing. */
-        uint64_t borrows =
-            (word - ones * 0x20) | ((word ^ ones * '"') - ones) | ((word ^ ones * '\\') - ones);
-        if (((word | borrows) & ones * 0x80) != 0) {
-            break;
+    for (; end - at >= WORD_SIZE; at += WORD_SIZE) {
+        uint64_t marks = word_unquotable(word_at(at));
+        if (marks != 0) {
+            return at + word_first_mark(marks);
         }
     }
     while (at < end && is_plain_byte((unsigned char)*at)) {

@@ -11,13 +11,19 @@ static void end_claim(struct store *store, const struct change *change)
         return;
     }
     struct key key = {entry_key(claim->name), change->hash};
-    if (claim->committed != NULL) {
-        *store_find(store, key) = claim->committed;
+    if (claim->committed == NULL) {
+        store_remove(store, key);
+    } else if (claim->seen.layout == store->layout) {
+        *claim->seen.cell = claim->committed;
     } else {
-        wf_map_remove(store->map, key.hash, &key.name);
+        *store_find(store, key) = claim->committed;
     }
     entry_release(claim->name);
-    free(claim);
+    if (store->spare_claim == NULL) {
+        store->spare_claim = claim;
+    } else {
+        free(claim);
+    }
 }
 
 static void apply_change(struct store *store, const struct change *change)
@@ -67,7 +73,7 @@ void changeset_revert(struct store *store, struct changeset *set)
     }
 }
 
-void changeset_free(struct changeset *set)
+void changeset_free(struct store *store, struct changeset *set)
 {
     for (size_t i = 0; i < set->count; i++) {
         entry_release(set->changes[i].entry);
@@ -75,7 +81,11 @@ void changeset_free(struct changeset *set)
     if (set->changes != &set->first) {
         free(set->changes);
     }
-    free(set);
+    if (store->spare_set == NULL) {
+        store->spare_set = set;
+    } else {
+        free(set);
+    }
 }
 
 static void settle(struct store *store, struct changeset *set, enum store_status status)
@@ -83,7 +93,7 @@ static void settle(struct store *store, struct changeset *set, enum store_status
     struct store_waiter *waiter = set->waiter;
     list_remove(&set->link);
     store->pending_growth -= set->growth;
-    changeset_free(set);
+    changeset_free(store, set);
     if (waiter != NULL) {
         waiter->set = NULL;
         waiter->done(waiter->context, status);

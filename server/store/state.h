@@ -19,10 +19,12 @@ struct claim {
     struct entry *planned;
     struct entry *name; /* a reference to any entry of this key, for the map to compare */
     size_t changes;
+    struct sighting seen;
 };
 
 struct store {
     struct wf_map *map;
+    uint64_t layout; /* rises, from 1, whenever a key takes or gives up a cell */
     struct store_options options;
     struct store_stats stats; /* the counts; store_stats() works out the rest */
     size_t entry_bytes;
@@ -33,6 +35,10 @@ struct store {
     void *journal;
     struct list pending; /* change sets, oldest first; an empty one only waits for those ahead */
     int64_t pending_growth;
+
+    /* Either may be NULL. Without a journal, they spare a write two allocations. */
+    struct changeset *spare_set;
+    struct claim *spare_claim;
 
     struct deadlines deadlines;
     struct store_waiter expiry;
@@ -80,6 +86,18 @@ static inline void **store_find(const struct store *store, struct key key)
     return wf_map_find(store->map, key.hash, &key.name);
 }
 
+static inline bool store_insert(struct store *store, uint64_t hash, void *item)
+{
+    store->layout++;
+    return wf_map_insert(store->map, hash, item) == 0;
+}
+
+static inline void *store_remove(struct store *store, struct key key)
+{
+    store->layout++;
+    return wf_map_remove(store->map, key.hash, &key.name);
+}
+
 /* The memory that the store will use once everything pending is committed. */
 size_t store_planned_bytes(const struct store *store);
 
@@ -90,7 +108,7 @@ void store_replace(struct store *store, struct entry *old, struct entry *entry);
 /* commit.c. Both end the set's claims, and leave its memory to changeset_free(). */
 void changeset_apply(struct store *store, struct changeset *set);
 void changeset_revert(struct store *store, struct changeset *set);
-void changeset_free(struct changeset *set);
+void changeset_free(struct store *store, struct changeset *set);
 
 /* walk.c: `old` is about to be replaced or removed. */
 void walks_hand_over(struct store *store, struct entry *old, uint64_t hash);

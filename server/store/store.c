@@ -41,6 +41,7 @@ struct store *store_create(const struct store_options *options)
     if (store == NULL) {
         return NULL;
     }
+    store->layout = 1;
     store->options = *options;
     if (options->max_memory == 0) {
         store->options.max_memory = SIZE_MAX;
@@ -87,17 +88,16 @@ void store_destroy(struct store *store)
     deadlines_free(&store->deadlines);
     history_free(&store->history);
     entry_release(store->placement);
+    free(store->spare_set);
+    free(store->spare_claim);
     free(store);
 }
 
-void store_prefetch_cells(const struct store *store, struct key key)
+void store_prefetch(const struct store *store, const uint64_t *hashes, size_t count)
 {
-    wf_map_prefetch(store->map, key.hash);
-}
-
-void store_prefetch_entry(const struct store *store, struct key key)
-{
-    wf_map_prefetch_item(store->map, key.hash);
+    if (count > 1) {
+        wf_map_prefetch(store->map, hashes, count);
+    }
 }
 
 struct entry *store_get(struct store *store, struct key key, int64_t now)
@@ -193,7 +193,6 @@ bool store_restore(struct store *store, struct span key, struct span value, uint
                    int64_t expires_at)
 {
     struct key hashed = store_key(store, key);
-    store_prefetch_cells(store, hashed);
     struct entry *entry = entry_create(key, value, version, expires_at);
     if (entry == NULL || (entry_expires(entry) && !deadlines_reserve(&store->deadlines))) {
         entry_release(entry);
@@ -203,7 +202,7 @@ bool store_restore(struct store *store, struct span key, struct span value, uint
     struct entry *old = cell != NULL ? *cell : NULL;
     if (cell != NULL) {
         *cell = entry;
-    } else if (wf_map_insert(store->map, hashed.hash, entry) != 0) {
+    } else if (!store_insert(store, hashed.hash, entry)) {
         if (entry_expires(entry)) {
             deadlines_unreserve(&store->deadlines);
         }
@@ -216,7 +215,7 @@ bool store_restore(struct store *store, struct span key, struct span value, uint
 
 void store_restore_removal(struct store *store, struct span key)
 {
-    store_replace(store, wf_map_remove(store->map, store_key(store, key).hash, &key), NULL);
+    store_replace(store, store_remove(store, store_key(store, key)), NULL);
 }
 
 bool store_restore_placement(struct store *store, struct span name, struct span text,

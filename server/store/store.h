@@ -42,9 +42,8 @@ struct key {
 
 struct key store_key(const struct store *store, struct span name);
 
-/* Hints that the key is about to be used: first for its cells, and a little later its entry. */
-void store_prefetch_cells(const struct store *store, struct key key);
-void store_prefetch_entry(const struct store *store, struct key key);
+/* Hints that the keys with these hashes are about to be used. */
+void store_prefetch(const struct store *store, const uint64_t *hashes, size_t count);
 
 /* The key's committed entry, or NULL if it is absent or expired. It is lent until the store next
  * changes. Counts as a hit or a miss, and as a use. */

@@ -7,6 +7,18 @@ struct transaction transaction_begin(struct store *store, int64_t now)
     return (struct transaction){.store = store, .now = now, .began_at = store->last_planned};
 }
 
+static void **find(struct transaction *transaction, struct key key)
+{
+    struct store *store = transaction->store;
+    struct key last = transaction->last_key;
+    if (transaction->last.layout != store->layout || last.hash != key.hash ||
+        last.name.data != key.name.data || last.name.size != key.name.size) {
+        transaction->last_key = key;
+        transaction->last = (struct sighting){store_find(store, key), store->layout};
+    }
+    return transaction->last.cell;
+}
+
 static struct entry *planned_entry(struct transaction *transaction, void **cell)
 {
     if (cell == NULL) {
@@ -19,7 +31,7 @@ static struct entry *planned_entry(struct transaction *transaction, void **cell)
 
 struct entry *transaction_get(struct transaction *transaction, struct key key)
 {
-    struct entry *entry = planned_entry(transaction, store_find(transaction->store, key));
+    struct entry *entry = planned_entry(transaction, find(transaction, key));
     if (entry == NULL || entry_expired(entry, transaction->now)) {
         return NULL;
     }
@@ -38,7 +50,9 @@ static bool open_set(struct transaction *transaction)
     if (transaction->set != NULL) {
         return true;
     }
-    struct changeset *set = malloc(sizeof *set);
+    struct store *store = transaction->store;
+    struct changeset *set = store->spare_set != NULL ? store->spare_set : malloc(sizeof *set);
+    store->spare_set = NULL;
     if (set == NULL) {
         return false;
     }
@@ -71,7 +85,8 @@ static struct claim *claim_key(struct store *store, void **cell, uint64_t hash, 
     if (cell != NULL && item_claim(*cell) != NULL) {
         return item_claim(*cell);
     }
-    struct claim *claim = malloc(sizeof *claim);
+    struct claim *claim = store->spare_claim != NULL ? store->spare_claim : malloc(sizeof *claim);
+    store->spare_claim = NULL;
     if (claim == NULL) {
         return NULL;
     }
@@ -79,7 +94,8 @@ static struct claim *claim_key(struct store *store, void **cell, uint64_t hash, 
     *claim = (struct claim){.committed = committed, .planned = committed, .name = name};
     if (cell != NULL) {
         *cell = claim_item(claim);
-    } else if (wf_map_insert(store->map, hash, claim_item(claim)) != 0) {
+        claim->seen = (struct sighting){cell, store->layout};
+    } else if (!store_insert(store, hash, claim_item(claim))) {
         free(claim);
         return NULL;
     }
@@ -142,7 +158,7 @@ struct entry *transaction_put(struct transaction *transaction, struct key key, s
     if (draft == NULL) {
         return NULL;
     }
-    void **cell = store_find(transaction->store, key);
+    void **cell = find(transaction, key);
     struct entry *old = planned_entry(transaction, cell);
     /* Watchers learn of an expiry even when a write gets there before the upkeep does. */
     if (old != NULL && entry_expired(old, transaction->now) &&
@@ -157,7 +173,7 @@ struct entry *transaction_put(struct transaction *transaction, struct key key, s
 bool transaction_copy(struct transaction *transaction, struct key key, struct span value,
                       uint64_t version, int64_t expires_at)
 {
-    void **cell = store_find(transaction->store, key);
+    void **cell = find(transaction, key);
     return plan(transaction, cell, key, CHANGE_PUT,
                 entry_create(key.name, value, version, expires_at)) != NULL;
 }
@@ -178,7 +194,7 @@ bool transaction_place(struct transaction *transaction, struct span name, struct
 
 uint64_t transaction_remove(struct transaction *transaction, struct key key, enum change_kind kind)
 {
-    void **cell = store_find(transaction->store, key);
+    void **cell = find(transaction, key);
     struct entry *removal = plan_removal(transaction, cell, key, kind);
     return removal != NULL ? entry_version(removal) : 0;
 }
@@ -189,7 +205,7 @@ void transaction_undo(struct transaction *transaction)
         /* Nobody has seen these versions, so refused requests need not use any up. */
         transaction->store->last_planned = transaction->began_at;
         changeset_revert(transaction->store, transaction->set);
-        changeset_free(transaction->set);
+        changeset_free(transaction->store, transaction->set);
         transaction->set = NULL;
     }
 }
@@ -237,7 +253,7 @@ enum store_status transaction_end(struct transaction *transaction, struct store_
     }
     if (status == STORE_OK) {
         changeset_apply(store, set);
-        changeset_free(set);
+        changeset_free(store, set);
         transaction->set = NULL;
     }
     transaction_undo(transaction);

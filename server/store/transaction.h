@@ -5,12 +5,20 @@
 
 #include "store.h"
 
+/* A cell of the map, which stays where it is for as long as no key comes or goes. */
+struct sighting {
+    void **cell;
+    uint64_t layout; /* the store's at the time, or 0 */
+};
+
 struct transaction {
     struct store *store;
     int64_t now;
     struct changeset *set; /* NULL until the first change */
     uint64_t began_at;     /* the highest version that was given out before it */
     bool saw_pending;
+    struct key last_key; /* a write mostly follows a read of its key */
+    struct sighting last;
 };
 
 struct transaction transaction_begin(struct store *store, int64_t now);

@@ -22,18 +22,19 @@ static void expiry_done(void *context, enum store_status status)
 static void expire_some(struct store *store, int64_t now)
 {
     struct entry *due[SLICE_KEYS];
-    struct key keys[SLICE_KEYS];
+    uint64_t hashes[SLICE_KEYS];
     size_t count = deadlines_due(&store->deadlines, now, due, SLICE_KEYS);
     for (size_t i = 0; i < count; i++) {
-        keys[i] = store_key(store, entry_key(due[i]));
-        store_prefetch_cells(store, keys[i]);
+        hashes[i] = store_key(store, entry_key(due[i])).hash;
     }
+    store_prefetch(store, hashes, count);
 
     struct transaction transaction = transaction_begin(store, now);
     for (size_t i = 0; i < count; i++) {
-        if (item_is_claim(*store_find(store, keys[i]))) {
+        struct key key = {entry_key(due[i]), hashes[i]};
+        if (item_is_claim(*store_find(store, key))) {
             transaction.saw_pending = true; /* it is being replaced already */
-        } else if (transaction_remove(&transaction, keys[i], CHANGE_EXPIRE) == 0) {
+        } else if (transaction_remove(&transaction, key, CHANGE_EXPIRE) == 0) {
             break;
         }
     }
