@@ -53,9 +53,26 @@ static inline bool is_at(const struct scanner *scanner, const char *at, char byt
     return at < scanner->end && *at == byte;
 }
 
-static inline bool is_digit_at(const struct scanner *scanner, const char *at)
+/* The end of the text reads as NUL, which the grammar allows nowhere. */
+static inline char byte_at(const struct scanner *scanner, const char *at)
 {
-    return at < scanner->end && *at >= '0' && *at <= '9';
+    return (char)(__builtin_expect(at < scanner->end, 1) ? *at : '\0');
+}
+
+/* Moves past any white space, and returns the byte there. */
+static inline char next_token(const struct scanner *scanner, const char **at)
+{
+    char byte = byte_at(scanner, *at);
+    if (__builtin_expect(byte > ' ', 1)) {
+        return byte;
+    }
+    *at = json_skip_space(*at, scanner->end);
+    return byte_at(scanner, *at);
+}
+
+static inline bool is_digit(char byte)
+{
+    return byte >= '0' && byte <= '9';
 }
 
 /* Whether the text ends inside a character that more bytes could complete. */
@@ -146,32 +163,35 @@ static inline const char *scan_string(const struct scanner *scanner, const char 
     return is_at(scanner, at, '"') ? at + 1 : scan_string_rest(scanner, at);
 }
 
-static inline const char *scan_digits(const struct scanner *scanner, const char *at)
+static inline const char *pass_digits(const struct scanner *scanner, const char *at)
 {
-    if (!is_digit_at(scanner, at)) {
-        return unexpected(scanner, at, "expected a digit");
-    }
-    do {
+    while (is_digit(byte_at(scanner, at))) {
         at++;
-    } while (is_digit_at(scanner, at));
+    }
     return at;
 }
 
+static inline const char *scan_digits(const struct scanner *scanner, const char *at)
+{
+    return is_digit(byte_at(scanner, at)) ? pass_digits(scanner, at + 1)
+                                          : unexpected(scanner, at, "expected a digit");
+}
+
+/* From its first digit. */
 static inline const char *scan_number(const struct scanner *scanner, const char *at)
 {
-    at += *at == '-';
-    if (is_at(scanner, at, '0') && is_digit_at(scanner, at + 1)) {
+    if (*at == '0' && is_digit(byte_at(scanner, at + 1))) {
         return unexpected(scanner, at + 1, "a number cannot have a leading zero");
     }
-    at = scan_digits(scanner, at);
-    if (at != NULL && is_at(scanner, at, '.')) {
-        at = scan_digits(scanner, at + 1);
+    at = pass_digits(scanner, at + 1);
+    if (byte_at(scanner, at) == '.' && (at = scan_digits(scanner, at + 1)) == NULL) {
+        return NULL;
     }
-    if (at != NULL && (is_at(scanner, at, 'e') || is_at(scanner, at, 'E'))) {
-        at++;
-        at = scan_digits(scanner, at + (is_at(scanner, at, '+') || is_at(scanner, at, '-')));
+    if ((byte_at(scanner, at) | 0x20) != 'e') {
+        return at;
     }
-    return at;
+    at++;
+    return scan_digits(scanner, at + (is_at(scanner, at, '+') || is_at(scanner, at, '-')));
 }
 
 static inline const char *scan_word(const struct scanner *scanner, const char *at, struct span word)
@@ -184,50 +204,51 @@ static inline const char *scan_word(const struct scanner *scanner, const char *a
                       "expected a value");
 }
 
-static inline const char *scan_scalar(const struct scanner *scanner, const char *at)
+static inline const char *scan_scalar(const struct scanner *scanner, const char *at, char first)
 {
-    if (is_at(scanner, at, '"')) {
+    if (first == '"') {
         return scan_string(scanner, at);
     }
-    if (is_digit_at(scanner, at) || is_at(scanner, at, '-')) {
+    if (is_digit(first)) {
         return scan_number(scanner, at);
     }
-    if (is_at(scanner, at, 't')) {
+    if (first == '-') {
+        return is_digit(byte_at(scanner, at + 1)) ? scan_number(scanner, at + 1)
+                                                  : unexpected(scanner, at + 1, "expected a digit");
+    }
+    if (first == 't') {
         return scan_word(scanner, at, SPAN("true"));
     }
-    if (is_at(scanner, at, 'f')) {
-        return scan_word(scanner, at, SPAN("false"));
-    }
-    return scan_word(scanner, at, SPAN("null"));
+    return first == 'f' ? scan_word(scanner, at, SPAN("false"))
+                        : scan_word(scanner, at, SPAN("null"));
 }
 
-/* A member's name and colon, up to its value. */
+/* A member's name and colon. */
 static inline const char *scan_name(const struct scanner *scanner, const char *at)
 {
-    if (!is_at(scanner, at, '"')) {
+    if (next_token(scanner, &at) != '"') {
         return unexpected(scanner, at, "expected a member's name in double quotes");
     }
     at = scan_string(scanner, at);
     if (at == NULL) {
         return NULL;
     }
-    at = json_skip_space(at, scanner->end);
-    if (!is_at(scanner, at, ':')) {
+    if (next_token(scanner, &at) != ':') {
         return unexpected(scanner, at, "expected ':' after the member's name");
     }
-    return json_skip_space(at + 1, scanner->end);
+    return at + 1;
 }
 
 /* What follows a value: the brackets that it closes and then, unless none is left open, a comma. */
 static inline const char *scan_closers(const struct scanner *scanner, const char *at,
-                                       const char *closers, unsigned *depth)
+                                       const char *closers, size_t *depth)
 {
     for (; *depth > 0; --*depth, at++) {
-        at = json_skip_space(at, scanner->end);
-        if (is_at(scanner, at, ',')) {
-            return json_skip_space(at + 1, scanner->end);
+        char byte = next_token(scanner, &at);
+        if (byte == ',') {
+            return at + 1;
         }
-        if (!is_at(scanner, at, closers[*depth])) {
+        if (byte != closers[*depth]) {
             return unexpected(scanner, at,
                               closers[*depth] == '}' ? "expected ',' or '}' after the member"
                                                      : "expected ',' or ']' after the element");
@@ -239,22 +260,24 @@ static inline const char *scan_closers(const struct scanner *scanner, const char
 static const char *scan_value(const struct scanner *scanner, const char *at, unsigned depth_limit)
 {
     char closers[DEEPEST + 1]; /* the bracket that closes each depth, from 1 */
-    unsigned depth = 0;
+    size_t deepest = depth_limit < DEEPEST ? depth_limit : DEEPEST;
+    size_t depth = 0;
     closers[0] = '\0';
     do {
         if (closers[depth] == '}' && (at = scan_name(scanner, at)) == NULL) {
             return NULL;
         }
-        if (is_at(scanner, at, '{') || is_at(scanner, at, '[')) {
-            if (depth == depth_limit || depth == DEEPEST) {
+        char first = next_token(scanner, &at);
+        if (first == '{' || first == '[') {
+            if (depth == deepest) {
                 return fail(scanner, at, JSON_TOO_DEEP, "arrays and objects nest too deeply");
             }
-            closers[++depth] = *at == '{' ? '}' : ']';
-            at = json_skip_space(at + 1, scanner->end);
-            if (!is_at(scanner, at, closers[depth])) {
+            closers[++depth] = first == '{' ? '}' : ']';
+            at++;
+            if (next_token(scanner, &at) != closers[depth]) {
                 continue;
             }
-        } else if ((at = scan_scalar(scanner, at)) == NULL) {
+        } else if ((at = scan_scalar(scanner, at, first)) == NULL) {
             return NULL;
         }
         at = scan_closers(scanner, at, closers, &depth);

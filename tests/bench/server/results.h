@@ -5,7 +5,7 @@
 #include "peer.h"
 
 enum {
-    ROUND_LIMIT = 31
+    ROUND_LIMIT = 101
 };
 
 struct samples {
