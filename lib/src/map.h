@@ -16,10 +16,10 @@ enum {
     SMALLEST_CELLS = 64,
     TABLE_CELLS = 4096, /* sets the longest pause; see docs/library.md */
 
-    /* A compact map has these two in its place. They fill 28 KiB and 40 KiB, which are size classes
-     * of the common allocators. */
-    COMPACT_SMALL_CELLS = 2848,
-    COMPACT_LARGE_CELLS = 4080
+    /* A compact map ends with these two instead. They fill 10 KiB and 14 KiB, which are size
+     * classes of the common allocators, and small enough for jemalloc to pack with no padding. */
+    COMPACT_SMALL_CELLS = 1008,
+    COMPACT_LARGE_CELLS = 1424
 };
 
 struct wf_map {
@@ -28,6 +28,12 @@ struct wf_map {
     struct census census;
     uint64_t load_ceiling; /* max_load in units of 2^-32 */
 };
+
+/* The size past which a table splits rather than grows. */
+static inline uint32_t map_table_cells(const struct wf_map *map)
+{
+    return map->scheme.options.compact ? COMPACT_LARGE_CELLS : TABLE_CELLS;
+}
 
 /* The most keys that a table of `cells` may hold. */
 static inline uint32_t map_capacity(const struct wf_map *map, uint32_t cells)

@@ -10,13 +10,14 @@ enum {
 
 static uint32_t next_size(const struct wf_map *map, uint32_t cells)
 {
-    if (cells == TABLE_CELLS / 2 && map->scheme.options.compact) {
+    if (cells < COMPACT_SMALL_CELLS && 2 * cells >= COMPACT_SMALL_CELLS &&
+        map->scheme.options.compact) {
         return COMPACT_SMALL_CELLS;
     }
     if (cells == COMPACT_SMALL_CELLS) {
         return COMPACT_LARGE_CELLS;
     }
-    return 2 * (cells == COMPACT_LARGE_CELLS ? TABLE_CELLS : cells);
+    return cells == COMPACT_LARGE_CELLS ? TABLE_CELLS / 2 : 2 * cells;
 }
 
 /* The size at which `keys` leave a quarter of the capacity to grow into, if there is one. */
@@ -117,14 +118,14 @@ static bool may_split(const struct wf_map *map, const struct slot *slot)
 }
 
 /* Tables fill at one pace, so they would all be rebuilt at nearly the same moment. In a compact
- * map each gives up a part of its capacity, up to a tenth, by its place in the directory. */
+ * map each gives up a part of its capacity, up to a sixteenth, by its place in the directory. */
 static uint32_t capacity_of(const struct wf_map *map, const struct slot *slot, uint64_t hash)
 {
     uint32_t capacity = map_capacity(map, slot->cells);
     if (slot->cells != COMPACT_SMALL_CELLS && slot->cells != COMPACT_LARGE_CELLS) {
         return capacity;
     }
-    return capacity - (uint32_t)(((hash & ~range_mask(slot->depth)) >> 32) * (capacity / 10) >> 32);
+    return capacity - (uint32_t)(((hash & ~range_mask(slot->depth)) >> 32) * (capacity / 16) >> 32);
 }
 
 int wf__map_make_room(struct wf_map *map, uint64_t hash)
@@ -135,7 +136,7 @@ int wf__map_make_room(struct wf_map *map, uint64_t hash)
         return WF_EFULL;
     }
     uint32_t cells = full ? next_size(map, slot->cells) : slot->cells;
-    if (cells > TABLE_CELLS && may_split(map, slot)) {
+    if (cells > map_table_cells(map) && may_split(map, slot)) {
         return split(map, hash);
     }
     return full || table_is_littered(slot->table) ? replace(map, hash, NULL, cells) : 0;
@@ -156,7 +157,7 @@ void wf__map_refresh(struct wf_map *map, uint64_t hash)
 static struct table *merging_buddy(const struct wf_map *map, uint64_t hash)
 {
     const struct slot *slot = directory_slot(&map->directory, hash);
-    uint32_t few = map_capacity(map, TABLE_CELLS) / 2;
+    uint32_t few = map_capacity(map, map_table_cells(map)) / 2;
     if (slot->depth == 0 || slot->table->keys > few) {
         return NULL;
     }

@@ -8,6 +8,8 @@ enum {
     PREFETCH_DISTANCE = 16
 };
 
+_Static_assert(CHANGE_EVICT < _Alignof(struct entry), "a kind must fit below an entry's address");
+
 void history_init(struct history *history, size_t limit)
 {
     *history = (struct history){.limit = limit};
@@ -15,22 +17,29 @@ void history_init(struct history *history, size_t limit)
     list_init(&history->waiting);
 }
 
-static struct event *event_at(const struct history *history, uint64_t position)
+static char **place_of(const struct history *history, uint64_t position)
 {
     return &history->ring[position & (history->capacity - 1)];
 }
 
+static struct event event_at(const struct history *history, uint64_t position)
+{
+    char *packed = *place_of(history, position);
+    enum change_kind kind = (uintptr_t)packed % _Alignof(struct entry);
+    return (struct event){kind, (struct entry *)(packed - kind)};
+}
+
 static size_t event_bytes(const struct entry *entry)
 {
-    return sizeof(struct event) + sizeof *entry + entry_data_size(entry);
+    return sizeof(char *) + sizeof *entry + entry_data_size(entry);
 }
 
 static void drop_oldest(struct history *history)
 {
     if (history->end - history->first > PREFETCH_DISTANCE) {
-        __builtin_prefetch(event_at(history, history->first + PREFETCH_DISTANCE)->entry);
+        __builtin_prefetch(event_at(history, history->first + PREFETCH_DISTANCE).entry);
     }
-    struct entry *entry = event_at(history, history->first++)->entry;
+    struct entry *entry = event_at(history, history->first++).entry;
     history->floor = entry_version(entry);
     history->bytes -= event_bytes(entry);
     entry_release(entry);
@@ -47,12 +56,12 @@ void history_free(struct history *history)
 static bool grow(struct history *history)
 {
     size_t capacity = history->capacity > 0 ? history->capacity * 2 : FIRST_CAPACITY;
-    struct event *ring = malloc(capacity * sizeof *ring);
+    char **ring = malloc(capacity * sizeof *ring);
     if (ring == NULL) {
         return false;
     }
     for (uint64_t position = history->first; position < history->end; position++) {
-        ring[position & (capacity - 1)] = *event_at(history, position);
+        ring[position & (capacity - 1)] = *place_of(history, position);
     }
     free(history->ring);
     history->ring = ring;
@@ -81,7 +90,7 @@ void history_append(struct history *history, enum change_kind kind, struct entry
         }
         drop_oldest(history);
     }
-    *event_at(history, history->end++) = (struct event){kind, entry_retain(entry)};
+    *place_of(history, history->end++) = (char *)entry_retain(entry) + kind;
     history->bytes += event_bytes(entry);
     history->turn_bytes += event_bytes(entry);
 }
@@ -133,7 +142,7 @@ bool history_watch(struct history *history, struct watch *watch, uint64_t since)
     uint64_t low = history->first;
     for (uint64_t high = history->end; low < high;) {
         uint64_t middle = low + (high - low) / 2;
-        if (entry_version(event_at(history, middle)->entry) <= since) {
+        if (entry_version(event_at(history, middle).entry) <= since) {
             low = middle + 1;
         } else {
             high = middle;
@@ -163,6 +172,6 @@ enum watch_status watch_next(struct watch *watch, struct event *event)
         list_append(&history->waiting, &watch->link);
         return WATCH_CAUGHT_UP;
     }
-    *event = *event_at(history, watch->position++);
+    *event = event_at(history, watch->position++);
     return WATCH_EVENT;
 }

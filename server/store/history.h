@@ -15,8 +15,8 @@ struct event {
 };
 
 struct history {
-    struct event *ring; /* event n is at n % capacity */
-    size_t capacity;    /* 0 or a power of two */
+    char **ring;     /* event n is at n % capacity: its entry's address, plus its kind */
+    size_t capacity; /* 0 or a power of two */
     uint64_t first;
     uint64_t end;
     uint64_t floor; /* every change with a higher version is here */
