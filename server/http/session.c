@@ -256,7 +256,10 @@ static enum session_state work(struct pump *pump)
 static enum session_state alternate(struct pump *pump, struct span *input)
 {
     struct session *session = pump->session;
-    take_input(session, input);
+    if (!session->read_ahead || session->input_ended || session->http->api->stopping) {
+        take_input(session, input);
+    }
+    session->read_ahead = false;
     for (;;) {
         enum session_state state = work(pump);
         if (state != SESSION_WAITING || input->size == 0) {
@@ -271,6 +274,22 @@ static enum session_state alternate(struct pump *pump, struct span *input)
     }
 }
 
+bool session_read_ahead(struct session *session, struct span *input, uint64_t *hash)
+{
+    if (session->queued > 0 || session->intake != INTAKE_BETWEEN || input->size == 0) {
+        return false;
+    }
+    session->read_ahead = true;
+    session->clock = clock_steady();
+    take_input(session, input);
+    if (session->queued != 1 || input->size > 0 || session->intake != INTAKE_BETWEEN) {
+        return false;
+    }
+    struct key key = oldest(session)->call.key;
+    *hash = key.hash;
+    return key.name.size > 0;
+}
+
 enum session_state session_pump(struct session *session, struct span *input)
 {
     struct http *http = session->http;
@@ -278,7 +297,9 @@ enum session_state session_pump(struct session *session, struct span *input)
         session->outbox.bytes = http->spare_output;
         http->spare_output = (struct buffer){0};
     }
-    session->clock = clock_steady();
+    if (!session->read_ahead) {
+        session->clock = clock_steady();
+    }
     struct pump pump = {.session = session, .now = http->wall_clock()};
     enum session_state state = alternate(&pump, input);
     if (pump.fresh_replies > 0) {

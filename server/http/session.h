@@ -40,7 +40,8 @@ struct session {
 
     struct list queue;
     size_t queued;
-    uint64_t clock; /* when the present pump began */
+    bool read_ahead; /* since the last pump */
+    uint64_t clock;  /* when that or the present pump began */
 };
 
 void session_init(struct session *session, struct http *http);
@@ -56,6 +57,10 @@ enum session_state {
 /* Takes what it can from the front of `input` and works for about a millisecond at most. The
  * outbox must be empty. */
 enum session_state session_pump(struct session *session, struct span *input);
+
+/* Reads `input` ahead of a pump, so that lone requests of many sessions can be prefetched together.
+ * Returns true, and the hash of its key, if that was all of one such request. */
+bool session_read_ahead(struct session *session, struct span *input, uint64_t *hash);
 
 /* Call when the outbox has been sent, to give up its memory. */
 void session_sent(struct session *session);

@@ -9,6 +9,7 @@
 
 enum {
     BURST_READS = 8,
+    LONE_REQUEST_SIZE = 4096,
     LINGER_MILLISECONDS = 2000,
     STOPPING_LINGER_MILLISECONDS = 100,
     STREAM_PUMP_MILLISECONDS = 1000,
@@ -208,6 +209,12 @@ static void receive(struct connection *connection, struct span input)
 {
     bool its_turn = can_run(connection) && !list_linked(&connection->scheduled);
     bool direct = its_turn && connection->stash.size == 0;
+    uint64_t hash;
+    if (direct && input.size <= LONE_REQUEST_SIZE && !connection->session.input_ended &&
+        session_read_ahead(&connection->session, &input, &hash)) {
+        net_join_group(connection, hash);
+        return;
+    }
     bool busy = direct && run_session(connection, &input);
     if (!connection->finished) {
         buffer_append_span(&connection->stash, input);

@@ -60,6 +60,9 @@ void connection_close(struct connection *connection);
 
 /* net.c, for connections. */
 void net_schedule(struct connection *connection, struct list *queue);
+
+/* Pumps it after this turn's reads at the latest, having prefetched the key with that hash. */
+void net_join_group(struct connection *connection, uint64_t hash);
 void net_start_ticking(struct net *net);
 
 #endif

@@ -57,6 +57,29 @@ void net_schedule(struct connection *connection, struct list *queue)
     }
 }
 
+static void run_group(uv_check_t *after_reads)
+{
+    struct net *net = after_reads->data;
+    store_prefetch(net->http->api->store, net->group_hashes, net->group_size);
+    net->group_size = 0;
+    while (!list_empty(&net->group)) {
+        connection_pump(first_scheduled(&net->group));
+    }
+    uv_check_stop(after_reads);
+}
+
+void net_join_group(struct connection *connection, uint64_t hash)
+{
+    struct net *net = connection->net;
+    list_append(&net->group, &connection->scheduled);
+    net->group_hashes[net->group_size++] = hash;
+    if (net->group_size == NET_GROUP_SIZE) {
+        run_group(&net->after_reads);
+    } else {
+        uv_check_start(&net->after_reads, run_group);
+    }
+}
+
 static void wake(struct session *session)
 {
     struct connection *connection = CONTAINER_OF(session, struct connection, session);
@@ -159,10 +182,13 @@ void net_init(struct net *net, uv_loop_t *loop, struct http *http, const struct 
     list_init(&net->holders);
     list_init(&net->woken);
     list_init(&net->busy);
-    /* Neither can fail, nor can starting or stopping them. */
+    list_init(&net->group);
+    /* None can fail, nor can starting or stopping them. */
     uv_idle_init(loop, &net->scheduler);
+    uv_check_init(loop, &net->after_reads);
     uv_timer_init(loop, &net->ticker);
     net->scheduler.data = net;
+    net->after_reads.data = net;
     net->ticker.data = net;
 }
 
@@ -200,6 +226,7 @@ static void stopping_tick(uv_timer_t *ticker)
     }
     if (net->open_count == 0) {
         uv_close((uv_handle_t *)&net->scheduler, NULL);
+        uv_close((uv_handle_t *)&net->after_reads, NULL);
         uv_close((uv_handle_t *)ticker, report_stopped);
     }
 }

@@ -25,7 +25,8 @@ enum standing {
 };
 
 enum {
-    NET_READ_SIZE = 64 * 1024
+    NET_READ_SIZE = 64 * 1024,
+    NET_GROUP_SIZE = 16
 };
 
 struct net {
@@ -45,6 +46,12 @@ struct net {
     uv_idle_t scheduler;
     struct list woken; /* connections with a reply or an event to send */
     struct list busy;  /* connections with more work than one turn allows */
+
+    /* Connections that have read one small request. A group's cache misses overlap. */
+    uv_check_t after_reads;
+    struct list group;
+    uint64_t group_hashes[NET_GROUP_SIZE];
+    size_t group_size;
 
     uv_timer_t ticker;
     uint64_t ticked_at; /* when clients were last looked at */
