@@ -22,12 +22,14 @@ RUN cmake -S /source -B /build -G Ninja -DCMAKE_BUILD_TYPE=Release \
         -DCMAKE_EXE_LINKER_FLAGS=-Wl,-z,relro,-z,now \
     && cmake --build /build \
     && DESTDIR=/installed cmake --install /build --strip \
+    && for part in jemalloc xxhash; do install -m 644 /usr/share/doc/lib$part-dev/copyright \
+        /installed/usr/local/share/doc/walkkv/$part-copyright || exit; done \
     && install -m 755 /source/config/docker/health.sh /installed/usr/local/bin/walkkv-health
 
 FROM ${BASE}
 RUN apt-get update \
     && apt-get install -y --no-install-recommends ca-certificates curl libcjson1 libcurl4t64 \
-        libinih1 libjemalloc2 libllhttp9.2 libsodium23 libssl3t64 libuv1t64 libxxhash0 zlib1g \
+        libinih1 libllhttp9.2 libsodium23 libssl3t64 libuv1t64 libxxhash0 zlib1g \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb \
     && groupadd --gid 7420 walkkv \
     && useradd --uid 7420 --gid 7420 --home-dir /data --shell /usr/sbin/nologin walkkv \

@@ -65,6 +65,7 @@ if(WALKKV_SERVER)
     add_dependencies(system.dashboard.page walkfirst-sim)
     add_tests(system/tls system.helpers PkgConfig::openssl)
     add_subdirectory(fuzz)
+    add_tests(unit/http fuzz_support)
 endif()
 
 # Benchmarks are built on request, by ./dev bench.

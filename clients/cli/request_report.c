@@ -92,7 +92,11 @@ static enum status report_problem(const struct request *request)
     if (request->code == 401 && request->remote->authorization.size == 0) {
         buffer_append_text(&text, " Set WALKKV_TOKEN, or use --token-file.");
     }
-    enum status status = fail(status_of(request), "%s", checked_text(&text));
+    /* The user gave an option, and knows nothing of the header that it became. */
+    const char *detail = checked_text(&text);
+    bool names_header = request->code == 412 && span_starts_with(span_of(detail), SPAN("If-"));
+    enum status status = fail(status_of(request), "%s%s", names_header ? "The condition" : "",
+                              detail + (names_header ? strcspn(detail, " ") : 0));
     buffer_free(&text);
     return status;
 }

@@ -39,7 +39,7 @@ groups:
       # A server that evicts is meant to be full.
       - alert: WalkkvMemoryNearlyFull
         expr: |
-          (walkkv_memory_bytes / walkkv_max_memory_bytes unless walkkv_evictions_total > 0) > 0.9
+          (walkkv_memory_bytes / walkkv_max_memory_bytes unless walkkv_evicts_when_full == 1) > 0.9
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -79,20 +79,20 @@ tests:
         values: 950x20
       - series: 'walkkv_max_memory_bytes{job="walkkv",instance="store"}'
         values: 1000x20
-      - series: 'walkkv_evictions_total{job="walkkv",instance="store"}'
+      - series: 'walkkv_evicts_when_full{job="walkkv",instance="store"}'
         values: 0x20
       - series: 'walkkv_memory_bytes{job="walkkv",instance="roomy"}'
         values: 890x20
       - series: 'walkkv_max_memory_bytes{job="walkkv",instance="roomy"}'
         values: 1000x20
-      - series: 'walkkv_evictions_total{job="walkkv",instance="roomy"}'
+      - series: 'walkkv_evicts_when_full{job="walkkv",instance="roomy"}'
         values: 0x20
       - series: 'walkkv_memory_bytes{job="walkkv",instance="cache"}'
         values: 999x20
       - series: 'walkkv_max_memory_bytes{job="walkkv",instance="cache"}'
         values: 1000x20
-      - series: 'walkkv_evictions_total{job="walkkv",instance="cache"}'
-        values: 1+9x20
+      - series: 'walkkv_evicts_when_full{job="walkkv",instance="cache"}'
+        values: 1x20
     alert_rule_test:
       - eval_time: 5m
         alertname: WalkkvMemoryNearlyFull

@@ -2,11 +2,11 @@
 # Sourced by ./dev: builds the Debian package with debhelper, from config/debian.
 : "${root:?}"
 
-# Ours, and that of the code compiled in: xxHash's header, and llhttp where it is not a library.
+# Ours, and that of the code compiled in: xxHash's header, jemalloc, and llhttp where it is not a library.
 copyright() {
     local notice
     cat "$root/LICENSE"
-    for notice in /usr/share/doc/libxxhash-dev/copyright \
+    for notice in /usr/share/doc/lib{xxhash,jemalloc}-dev/copyright \
         {"$root/build/llhttp",}/usr/share/doc/node-llhttp/copyright; do
         if [[ -e $notice ]]; then
             printf '\nThe programs include code from %s, on these terms:\n\n' \

@@ -29,8 +29,8 @@ function expectedClusters(keys, cells) {
 }
 
 /** The two sizes of a large store's tables. A small one grows, and a large one splits in two. */
-const SMALL_CELLS = 2848;
-const LARGE_CELLS = 4080;
+const SMALL_CELLS = 1008;
+const LARGE_CELLS = 1424;
 
 /** @typedef {{keys: number, cells: number, tables: number, max_load_ratio: number}} Store */
 

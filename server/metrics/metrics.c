@@ -101,6 +101,7 @@ static void report_store(struct report *report, const struct store *store)
     report_gauge(report, "walkkv_memory_bytes", (double)stats.memory_bytes,
                  "Memory that counts towards --max-memory.");
     report_gauge(report, "walkkv_max_memory_bytes", (double)stats.max_memory, "--max-memory.");
+    report_gauge(report, "walkkv_evicts_when_full", stats.evicts, "1 under --when-full evict.");
     report_gauge(report, "walkkv_watchers", (double)stats.watchers, "Open watches.");
     report_counter(report, "walkkv_hits_total", (double)stats.hits, "Reads that found their key.");
     report_counter(report, "walkkv_misses_total", (double)stats.misses, "Reads that did not.");

@@ -145,6 +145,7 @@ struct store_stats store_stats(const struct store *store)
     stats.expiring_keys = store->deadlines.count;
     stats.memory_bytes = committed_bytes(store);
     stats.max_memory = store->options.max_memory;
+    stats.evicts = store->options.evict;
     stats.watchers = store->history.watch_count;
     return stats;
 }

@@ -75,6 +75,7 @@ struct store_stats {
     size_t data_bytes; /* of those keys and their values */
     size_t memory_bytes;
     size_t max_memory;
+    bool evicts;
     size_t watchers;
     uint64_t hits;
     uint64_t misses;

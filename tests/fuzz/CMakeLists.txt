@@ -3,6 +3,7 @@
 
 add_library(fuzz_support STATIC fuzz.c service.c transcript.c)
 target_link_libraries(fuzz_support PUBLIC walkkv_http test_main)
+target_include_directories(fuzz_support INTERFACE .)
 add_custom_target(fuzzers)
 
 foreach(name request json merge_patch batch import settings recovery)

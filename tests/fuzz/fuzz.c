@@ -8,12 +8,6 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
-{
-    fuzz((struct span){size > 0 ? (const char *)data : "", size});
-    return 0;
-}
-
 void fuzz_fail(const char *file, int line, const char *condition)
 {
     dprintf(STDERR_FILENO, "%s:%d: this does not hold: %s\n", file, line, condition);

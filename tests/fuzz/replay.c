@@ -5,6 +5,12 @@
 #include <glob.h>
 #include <stdio.h>
 
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    fuzz((struct span){size > 0 ? (const char *)data : "", size});
+    return 0;
+}
+
 static glob_t seeds;
 
 START_TEST(every_property_holds_for_a_seed)

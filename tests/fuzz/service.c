@@ -127,6 +127,9 @@ static enum session_state pump(struct service *service, struct span *arrived, st
     require(copy != NULL);
     struct span input = {memcpy(copy, arrived->data, arrived->size), arrived->size};
     service->woken = false;
+    if (service->random != 0) {
+        memset(service->http.known_heads.counts, 0, sizeof service->http.known_heads.counts);
+    }
     enum session_state state = session_pump(&service->session, &input);
     *arrived = span_after(*arrived, arrived->size - input.size);
     free(copy);

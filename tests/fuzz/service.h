@@ -24,8 +24,8 @@ struct service {
     uint64_t random; /* 0 to take bytes whole and commit at once */
 };
 
-/* With a `seed`, requests arrive in pieces of any size, all that can be an errand is one, and
- * errands and commits come late. */
+/* With a `seed`, requests arrive in pieces of any size, heads are soon forgotten, all that can be
+ * an errand is one, and errands and commits come late. */
 struct service *service_create(uint64_t seed, bool with_tokens);
 void service_destroy(struct service *service);
 

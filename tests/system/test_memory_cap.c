@@ -36,6 +36,7 @@ START_TEST(a_full_store_refuses_growth_and_serves_the_rest)
     assert_body(DELETE("/v1/keys?prefix=key/"), text("{\"deleted\":%zu}\n", count - 1));
     ck_assert_uint_eq(fill_until_refused(), count);
     ck_assert(server_metric(server, "walkkv_evictions_total") == 0);
+    ck_assert(server_metric(server, "walkkv_evicts_when_full") == 0);
 }
 END_TEST
 

@@ -16,6 +16,7 @@ namespace
 enum Figure {
     INSERT,
     HIT,
+    GROUPED_HIT,
     MISS,
     CHURN,
     BYTES,
@@ -24,7 +25,12 @@ enum Figure {
 };
 
 const char *const FIGURE_NAMES[FIGURES] = {
-    "insert, ns",         "hit, ns", "miss, ns", "delete and insert, ns", "bytes a key",
+    "insert, ns",
+    "hit, ns",
+    "hit, 16 at a time, ns",
+    "miss, ns",
+    "delete and insert, ns",
+    "bytes a key",
     "slowest insert, ms",
 };
 
@@ -111,6 +117,10 @@ template <class Table> Figures measure(Workload &work)
         const Entry *entry = table.find(&work.present[i]);
         return entry != nullptr ? entry->value : 0;
     });
+    figures[GROUPED_HIT] =
+        timed(OPERATIONS / GROUP, work.sum_of_present,
+              [&](size_t i) { return table.sum_group(&work.present[i * GROUP]); }) /
+        GROUP;
     figures[MISS] = timed(OPERATIONS, OPERATIONS,
                           [&](size_t i) { return table.find(&work.absent[i]) == nullptr; });
     figures[CHURN] = timed(OPERATIONS, OPERATIONS, [&](size_t i) {

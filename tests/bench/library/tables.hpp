@@ -4,6 +4,7 @@
 
 #define XXH_INLINE_ALL
 #include <absl/container/flat_hash_set.h>
+#include <algorithm>
 #include <boost/unordered/unordered_flat_set.hpp>
 #include <cstring>
 #include <htslib/khash.h>
@@ -24,6 +25,19 @@ inline uint64_t hash_entry(const Entry *entry)
 inline bool same_key(const Entry *a, const Entry *b)
 {
     return std::memcmp(a->key, b->key, sizeof a->key) == 0;
+}
+
+// sum_group() finds this many keys, and prefetches them first if the table has a way to.
+constexpr size_t GROUP = 16;
+
+template <class Table> uint64_t sum_each(Table &table, Entry *keys)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i < GROUP; i++) {
+        const Entry *entry = table.find(&keys[i]);
+        sum += entry != nullptr ? entry->value : 0;
+    }
+    return sum;
 }
 
 template <wf_strategy strategy, bool compact> class Walkfirst
@@ -59,6 +73,13 @@ template <wf_strategy strategy, bool compact> class Walkfirst
         void **cell = wf_map_find(map, hash_entry(key), key);
         return cell != nullptr ? static_cast<const Entry *>(*cell) : nullptr;
     }
+    uint64_t sum_group(Entry *keys)
+    {
+        uint64_t hashes[GROUP];
+        std::transform(keys, keys + GROUP, hashes, [](Entry &key) { return hash_entry(&key); });
+        wf_map_prefetch(map, hashes, GROUP);
+        return sum_each(*this, keys);
+    }
     bool erase(Entry *key)
     {
         return wf_map_remove(map, hash_entry(key), key) != nullptr;
@@ -83,7 +104,7 @@ struct Equal {
     }
 };
 
-template <class Set> class Standard
+template <class Set, bool prefetches> class Standard
 {
   public:
     bool insert(Entry *entry)
@@ -95,6 +116,13 @@ template <class Set> class Standard
         auto found = set.find(key);
         return found != set.end() ? *found : nullptr;
     }
+    uint64_t sum_group(Entry *keys)
+    {
+        if constexpr (prefetches) {
+            std::for_each(keys, keys + GROUP, [&](Entry &key) { set.prefetch(&key); });
+        }
+        return sum_each(*this, keys);
+    }
     bool erase(Entry *key)
     {
         return set.erase(key) == 1;
@@ -104,8 +132,8 @@ template <class Set> class Standard
     Set set;
 };
 
-using Boost = Standard<boost::unordered_flat_set<Entry *, Hash, Equal>>;
-using Abseil = Standard<absl::flat_hash_set<Entry *, Hash, Equal>>;
+using Boost = Standard<boost::unordered_flat_set<Entry *, Hash, Equal>, false>;
+using Abseil = Standard<absl::flat_hash_set<Entry *, Hash, Equal>, true>;
 
 KHASH_INIT(entries, Entry *, char, 0, hash_entry, same_key) // NOLINT: khash's own code
 
@@ -132,6 +160,10 @@ class Khash
     {
         khiter_t found = kh_get(entries, set, key);
         return found != kh_end(set) ? kh_key(set, found) : nullptr;
+    }
+    uint64_t sum_group(Entry *keys)
+    {
+        return sum_each(*this, keys);
     }
     bool erase(Entry *key)
     {

@@ -13,6 +13,7 @@ enum {
     CONNECTIONS = 64,
     PIPELINE = 16,
     MILLION = 1000000,
+    OVERWRITE_SECONDS = 10,
     RELEASE_SECONDS = 10,
     STORES = BIT(PEER_WALKKV) | BIT(PEER_REDIS) | BIT(PEER_MEMCACHED)
 };
@@ -20,8 +21,8 @@ enum {
 static const char USAGE[] =
     "Usage: bench-server [OPTION]... [SUITE]...\n"
     "Suites: small durable 1k 100k 10m fill proxy; all of them if none is named.\n"
-    "  --rounds N       Rounds of each row (15)\n"
-    "  --seconds S      Length of a round (0.3)\n"
+    "  --rounds N       Rounds of each row (61)\n"
+    "  --seconds S      Length of a round (0.1)\n"
     "  --rows TEXT      Only the rates whose title has TEXT\n"
     "  --cpu            Also print the server's CPU time a request\n"
     "  --baseline PATH  Compare with another walkkv-server instead of the peers\n"
@@ -34,7 +35,7 @@ static struct {
     const char *rows;
     const char *baseline;
     const char *chart;
-} options = {.rounds = 15, .seconds = 0.3, .rows = ""};
+} options = {.rounds = 61, .seconds = 0.1, .rows = ""};
 
 /* Servers that hold the same keys. */
 struct field {
@@ -223,6 +224,7 @@ static void suite_fill(void)
     struct load load = {OPERATION_PUT, 10 * MILLION, 64, PIPELINE, PIPELINE, 0};
     struct row speed = {.title = "Filling to 10M keys, pipelined", .charted = true};
     struct row tail = {.title = "Its 99.9th percentile, ms"};
+    struct row steady = {.title = "The same while only overwriting them, ms"};
     struct row left = {.title = "Resident 10 s after deleting them all, % of the peak"};
     struct field field = {0};
     for (size_t round = 0; round < 3 && round < options.rounds; round++) {
@@ -232,6 +234,9 @@ static void suite_fill(void)
             struct outcome outcome = measure(peer, &load);
             row_add(&speed, peer->kind, (double)outcome.requests / outcome.seconds / 1000);
             row_add(&tail, peer->kind, outcome.p999_milliseconds);
+            struct load overwrite = load;
+            overwrite.seconds = OVERWRITE_SECONDS;
+            row_add(&steady, peer->kind, measure(peer, &overwrite).p999_milliseconds);
             if (round == 0) {
                 row_add(&left, peer->kind, release(peer, load));
             }
@@ -240,6 +245,7 @@ static void suite_fill(void)
     }
     results_print(&speed, field.rival);
     results_print(&tail, field.rival);
+    results_print(&steady, field.rival);
     results_print(&left, field.rival);
 }
 
@@ -314,7 +320,7 @@ int main(int argc, char **argv)
         return 2;
     }
     peers_prepare(TEST_BINARY_DIR, TEST_BINARY_DIR "/bin/walkkv-server", options.baseline);
-    printf("Rates are thousands of requests a second: the median (lowest–highest) of %zu rounds "
+    printf("Rates are thousands of requests a second: the median (quartiles) of %zu rounds "
            "of %g s.\n",
            options.rounds, options.seconds);
     if (chosen != BIT(COUNT_OF(SUITES) - 1)) {

@@ -36,7 +36,7 @@ static int decimals(double value)
     return value >= 100 ? 0 : value >= 10 ? 1 : 2;
 }
 
-/* Returns the median. */
+/* With the quartiles, which for under four samples are the extremes. Returns the median. */
 static double print_cell(struct samples samples)
 {
     if (samples.count == 0) {
@@ -49,8 +49,9 @@ static double print_cell(struct samples samples)
     int places = decimals(median);
     printf(" %.*f", places, median);
     if (samples.count > 1) {
-        printf(" (%.*f–%.*f)", places, samples.values[0], places,
-               samples.values[samples.count - 1]);
+        size_t quarter = samples.count / 4;
+        printf(" (%.*f–%.*f)", places, samples.values[quarter], places,
+               samples.values[samples.count - 1 - quarter]);
     }
     printf(" |");
     return median;

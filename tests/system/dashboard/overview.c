@@ -36,16 +36,16 @@ START_TEST(the_figures_follow_a_store_from_empty_and_leave_out_the_polling)
     ck_assert_str_eq(page_run("$('#rate').textContent"), "0");
     ck_assert_str_eq(page_run("/NaN|undefined|Infinity/.test(document.body.innerHTML)"), "false");
 
-    change_keys(server, true, 3000);
-    change_keys(server, false, 100);
+    change_keys(server, true, 980);
+    change_keys(server, false, 30);
     page_await(
         "/^[1-9]/.test($('#rate').textContent) && /[\\d.]+ .?s/.test($('#latency').textContent)");
-    page_await_text("#count", "2,900");
-    page_await_text("#legend-key", "2,900 keys");
+    page_await_text("#count", "950");
+    page_await_text("#legend-key", "950 keys");
     double tombstones = server_metric(server, "walkkv_tombstones");
     ck_assert_double_gt(tombstones, 0);
     assert_cells_drawn("#cells .tombstone", tombstones);
-    assert_cells_drawn("#cells .key, #cells .longest", 2900);
+    assert_cells_drawn("#cells .key, #cells .longest", 950);
     double largest = server_metric(server, "walkkv_max_cluster_cells");
     ck_assert_double_eq(strtod(page_run("$('#largest').textContent"), NULL), largest);
     ck_assert_double_eq(strtod(page_run("$('#legend-longest').textContent.split(':')[1]"), NULL),
@@ -55,7 +55,7 @@ START_TEST(the_figures_follow_a_store_from_empty_and_leave_out_the_polling)
     ck_assert_str_eq(
         page_run("$('#blocks-chart').ariaLabel.split('; ')"
                  ".reduce((sum, bar) => sum + bar.split(': ').reduce((a, b) => a * b), 0)"),
-        "2900");
+        "950");
     page_await("$('#welcome').hidden && /^1: \\d+; 2: \\d+/.test($('#clusters-chart').ariaLabel)");
     page_finish(server);
 }
@@ -66,7 +66,7 @@ START_TEST(the_estimate_for_classic_probing_agrees_with_the_simulator)
     static const struct {
         int cells;
         double load;
-    } TABLES[] = {{64, 0.5}, {512, 0.75}, {2848, 0.5}, {4080, 0.75}, {4096, 0.875}};
+    } TABLES[] = {{64, 0.5}, {512, 0.75}, {1008, 0.5}, {1424, 0.75}, {4096, 0.875}};
     struct server *server = SERVER("--in-memory");
     page_open(server, "keys");
     for (size_t i = 0; i < COUNT_OF(TABLES); i++) {
@@ -187,7 +187,7 @@ static long green_of(const char *property)
 START_TEST(both_views_fit_a_phone_in_light_and_dark)
 {
     struct server *server = SERVER("--in-memory");
-    change_keys(server, true, 3000);
+    change_keys(server, true, 980);
     char target[1024];
     snprintf(target, sizeof target, "/v1/kv/long%0900d?ttl=1h", 0);
     assert_status(server_call(server, "PUT", target, "1"), 201);

@@ -163,11 +163,11 @@ START_TEST(prefetching_calls_nothing_and_changes_nothing)
     model_drift(&model, 8000, 80);
     size_t hash_calls = model.hash_calls;
     for (size_t key = 0; key < model.size; key++) {
-        uint64_t hashes[40];
+        uint64_t group[40];
         for (size_t i = 0; i < key % 40; i++) {
-            hashes[i] = good_hash(key + i);
+            group[i] = good_hash(key + i);
         }
-        wf_map_prefetch(model.map, hashes, key % 40);
+        wf_map_prefetch(model.map, group, key % 40);
     }
     ck_assert_uint_eq(model.hash_calls, hash_calls);
     model_check(&model);
