@@ -7,9 +7,10 @@
 
 /* jemalloc reads this. One thread does nearly all the allocating, and freed pages go back to the
  * system within a second, from a thread of jemalloc's own rather than in the middle of a request.
- * That holds for the largest blocks only if they get no special treatment. */
+ * That holds for the largest blocks only if they get no special treatment. Each slab has a record
+ * of 128 bytes, so the sizes of small entries that have the shortest slabs get longer ones. */
 const char *malloc_conf = "narenas:1,background_thread:true,dirty_decay_ms:1000,muzzy_decay_ms:0,"
-                          "oversize_threshold:0";
+                          "oversize_threshold:0,slab_sizes:48-64:6|96-96:6|128-128:6|192-192:6";
 
 static int act(const struct settings *settings)
 {

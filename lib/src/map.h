@@ -27,6 +27,7 @@ struct wf_map {
     struct scheme scheme;
     struct census census;
     uint64_t load_ceiling; /* max_load in units of 2^-32 */
+    uint64_t calm;         /* inserts since a table last grew or split */
 };
 
 /* The size past which a table splits rather than grows. */

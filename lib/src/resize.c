@@ -5,7 +5,8 @@
 enum {
     KEYS_PER_SLOT = 16, /* the directory doubles only while it has fewer slots than this allows */
     DEEPEST = 32,
-    WORN_BLOCKS = 3 /* a table with a cluster longer than this is worth rebuilding */
+    CALM_A_CELL = 16, /* less spaces rebuilds more evenly, and takes more memory */
+    WORN_BLOCKS = 3   /* a table with a cluster longer than this is worth rebuilding */
 };
 
 static uint32_t next_size(const struct wf_map *map, uint32_t cells)
@@ -117,21 +118,24 @@ static bool may_split(const struct wf_map *map, const struct slot *slot)
            (slot->depth < DEEPEST && directory_size(directory) < map->census.keys / KEYS_PER_SLOT);
 }
 
-/* Tables fill at one pace, so they would all be rebuilt at nearly the same moment. In a compact
- * map each gives up a part of its capacity, up to a sixteenth, by its place in the directory. */
-static uint32_t capacity_of(const struct wf_map *map, const struct slot *slot, uint64_t hash)
+/* Tables fill at one pace, so left to themselves they would be rebuilt in bunches. In a compact map
+ * one that is nearly full goes early when no other has gone for a while: the fuller, the sooner. */
+static bool is_full(const struct wf_map *map, const struct slot *slot)
 {
     uint32_t capacity = map_capacity(map, slot->cells);
-    if (slot->cells != COMPACT_SMALL_CELLS && slot->cells != COMPACT_LARGE_CELLS) {
-        return capacity;
+    if (slot->table->keys >= capacity) {
+        return true;
     }
-    return capacity - (uint32_t)(((hash & ~range_mask(slot->depth)) >> 32) * (capacity / 16) >> 32);
+    uint32_t room = capacity - slot->table->keys;
+    return (slot->cells == COMPACT_SMALL_CELLS || slot->cells == COMPACT_LARGE_CELLS) &&
+           slot->depth > 0 && room <= capacity / 10 && map->calm >= (uint64_t)room * CALM_A_CELL;
 }
 
 int wf__map_make_room(struct wf_map *map, uint64_t hash)
 {
     const struct slot *slot = directory_slot(&map->directory, hash);
-    bool full = slot->table->keys >= capacity_of(map, slot, hash);
+    bool full = is_full(map, slot);
+    map->calm = full ? 0 : map->calm + 1;
     if (full && slot->cells == WF_MAX_CELLS) {
         return WF_EFULL;
     }

@@ -224,6 +224,7 @@ static struct store *create_store(const struct settings *settings)
         .max_memory = settings->max_memory,
         .evict = settings->evict,
         .heap_waste = heap_waste,
+        .heap_trim = heap_trim,
         .watch_history = settings->watch_history,
     };
     randombytes_buf(options.secret, sizeof options.secret);

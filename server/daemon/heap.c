@@ -3,6 +3,11 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+enum {
+    /* Giving back this many holds the loop for a millisecond or two. */
+    TRIMMED_PAGES = 1024
+};
+
 /* jemalloc's, and NULL in a build without it. */
 int mallctl(const char *name, void *old, size_t *old_size, void *fresh, size_t fresh_size)
     __attribute__((weak));
@@ -22,4 +27,13 @@ size_t heap_waste(void)
                  read_statistic("stats.active", &active) &&
                  read_statistic("stats.allocated", &allocated);
     return known && active > allocated ? active - allocated : 0;
+}
+
+void heap_trim(void)
+{
+    size_t pages = 0;
+    if (mallctl != NULL && read_statistic("stats.arenas.0.pdirty", &pages) &&
+        pages >= TRIMMED_PAGES) {
+        (void)mallctl("arena.0.purge", NULL, NULL, NULL, 0); /* or else they go within a second */
+    }
 }

@@ -8,4 +8,7 @@
  * without jemalloc. */
 size_t heap_waste(void);
 
+/* Gives free pages back to the system now, if heap_waste() last found many. */
+void heap_trim(void);
+
 #endif

@@ -24,6 +24,7 @@ struct store_options {
     size_t max_memory;
     bool evict;
     size_t (*heap_waste)(void); /* resident bytes that hold nothing, for eviction to allow for */
+    void (*heap_trim)(void);    /* may be NULL too; called while there are too many of those */
     size_t watch_history;
     unsigned char secret[16]; /* the hash's key; nothing stored depends on it */
 };

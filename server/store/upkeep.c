@@ -5,7 +5,7 @@ enum {
     SLICE_KEYS = 256,
     SAMPLE_SIZE = 16,
     SAMPLE_ROUNDS = 32,
-    WASTE_ALLOWANCE = 4 * 1024 * 1024, /* and a sixteenth of the cap */
+    WASTE_ALLOWANCE = 4 * 1024 * 1024, /* and a 32nd of the cap */
     WASTE_INTERVAL = 1024 * 1024,      /* bytes of growth between measurements */
     RETRY_MILLISECONDS = 250
 };
@@ -110,7 +110,8 @@ static struct entry *pick_victim(struct store *store, int64_t now)
 }
 
 /* When the sizes of values shift, the last few old entries pin pages that the new ones cannot use.
- * Evicting further frees those pages. Hot keys may pin them for good, so half the cap is kept. */
+ * Evicting further frees those pages. Hot keys may pin them for good, so a quarter of the cap is
+ * kept. */
 static void measure_waste(struct store *store)
 {
     if (store->options.heap_waste == NULL ||
@@ -118,10 +119,13 @@ static void measure_waste(struct store *store)
         return;
     }
     size_t cap = store->options.max_memory;
-    size_t allowance = WASTE_ALLOWANCE + cap / 16;
+    size_t allowance = WASTE_ALLOWANCE + cap / 32;
     size_t waste = store->options.heap_waste();
     size_t excess = waste > allowance ? waste - allowance : 0;
-    store->waste = excess < cap / 2 ? excess : cap / 2;
+    store->waste = excess < cap / 4 * 3 ? excess : cap / 4 * 3;
+    if (excess > 0 && store->options.heap_trim != NULL) {
+        store->options.heap_trim();
+    }
     store->waste_clock = store->use_clock;
 }
 

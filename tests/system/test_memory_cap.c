@@ -105,6 +105,7 @@ START_TEST(streams_that_nobody_reads_evict_nothing)
     fill("key/", 14000, 1000, "");
     struct stream export = stream_open(server, "/v1/export", NULL);
     fill("key/", 14000, 1000, "");
+    ck_assert(server_metric(server, "walkkv_evicts_when_full") == 1);
     ck_assert(server_metric(server, "walkkv_evictions_total") == 0);
     client_close(watch.client);
     client_close(export.client);

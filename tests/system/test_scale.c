@@ -214,12 +214,12 @@ static void evict_ten_times(enum sizes sizes, bool durable)
     FIGURE("%s values, %s: peak %.1f MiB, %.3f times the cap; %.0f evictions, no hot key\n",
            SIZES_NAMES[sizes], durable ? "durable" : "in memory", mib(peak), mib(peak) / mib(cap),
            server_metric(server, "walkkv_evictions_total"));
-    size_t margin = sizes == SIZES_SHIFTING ? cap / 2 : cap / 5;
+    size_t margin = cap / 5;
     assert_resident(peak, cap + (margin > EVICTION_OVERHEAD ? margin : EVICTION_OVERHEAD));
     for (unsigned naps = 0; server_metric(server, "walkkv_memory_bytes") > (double)cap;) {
         keep_waiting(&naps, "eviction to catch up");
     }
-    double least_used = sizes == SIZES_SHIFTING ? 0.45 : 0.9;
+    double least_used = sizes == SIZES_SHIFTING ? 0.2 : 0.9;
     ck_assert(server_metric(server, "walkkv_memory_bytes") > least_used * (double)cap);
 }
 

@@ -48,6 +48,24 @@ START_TEST(a_compact_map_stays_over_half_full_as_it_grows)
 }
 END_TEST
 
+START_TEST(a_compact_map_spaces_its_rebuilds)
+{
+    struct wf_options options = variant_options(0);
+    options.compact = true;
+    struct model model;
+    model_open(&model, options, 300000, good_hash);
+    size_t bunches = 0;
+    for (size_t keys = 0; keys < model.size; keys += 250) {
+        size_t hash_calls = model.hash_calls;
+        model_set_range(&model, keys, keys + 250, true);
+        bunches +=
+            model.hash_calls - hash_calls > (size_t)5 * 1068; /* five of the largest tables */
+    }
+    ck_assert_uint_le(bunches, 4); /* of 1,200, where tables left to themselves make 16 */
+    model_close(&model);
+}
+END_TEST
+
 static const struct {
     double max_load;
     size_t block_size;
@@ -102,6 +120,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tcase, a_map_agrees_with_the_reference_as_it_grows_and_shrinks, 0,
                         2 * VARIANTS);
     tcase_add_test(tcase, a_compact_map_stays_over_half_full_as_it_grows);
+    tcase_add_test(tcase, a_compact_map_spaces_its_rebuilds);
     tcase = test_case(suite, "options");
     tcase_add_loop_test(tcase, extreme_loads_and_block_sizes_work_with_every_strategy, 0,
                         (VARIANTS * sizeof EXTREMES) / sizeof *EXTREMES);

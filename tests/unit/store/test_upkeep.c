@@ -133,8 +133,9 @@ static size_t report_waste(void)
 
 START_TEST(eviction_makes_up_for_a_wasteful_heap_with_at_most_half_the_cap)
 {
-    /* In MiB, of a cap of 16: the waste, of which 5 are allowed, and what the store then keeps. */
-    static const size_t CASES[][2] = {{5, 16}, {8, 13}, {100, 8}, {0, 16}};
+    /* In MiB, of a cap of 16: the waste, of which 4.5 are allowed, and what the store then keeps.
+     */
+    static const size_t CASES[][2] = {{4, 16}, {8, 12}, {100, 4}, {0, 16}};
     store_again(
         (struct store_options){.max_memory = 16 * CAP, .evict = true, .heap_waste = report_waste});
     for (size_t i = 0, key = 0; i < COUNT_OF(CASES); i++) {
