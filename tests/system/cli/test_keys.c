@@ -73,7 +73,8 @@ START_TEST(conditions_and_absence_have_their_own_exit_codes)
 {
     assert_refusal(WALKKV("get", "a"), 3, "There is no such key");
     assert_exit(WALKKV("put", "a", "1", "--if-absent", "--ttl", "1h"), 0);
-    assert_refusal(WALKKV("put", "a", "2", "--if-absent"), 4, "The condition failed: the key exists");
+    assert_refusal(WALKKV("put", "a", "2", "--if-absent"), 4,
+                   "The condition failed: the key exists");
     assert_refusal(WALKKV("put", "a", "2", "--if-version=0"), 4, "the key exists");
     assert_refusal(WALKKV("del", "a", "--if-version", "1"), 4, "version");
     char version[32];
