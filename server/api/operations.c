@@ -147,7 +147,7 @@ static bool add_operations(struct operations *operations, struct call *call, str
 /* A table of each key's latest write, by linear probing on the key's secret hash. */
 static bool link_writes(struct operations *operations)
 {
-    size_t cells = 2 * operations->count;
+    size_t cells = 2 * operations->count + 1;
     struct operation **latest = calloc(cells, sizeof(struct operation *));
     if (latest == NULL) {
         return false;
