@@ -15,11 +15,11 @@ if(WALKKV_LTO)
 endif()
 include(Llhttp)
 
-# GCC would clear small structs with `rep stos`, which takes longer to start than memset() to end.
-include(CheckCCompilerFlag)
-check_c_compiler_flag(-mstringop-strategy=libcall HAVE_STRINGOP_STRATEGY)
-if(HAVE_STRINGOP_STRATEGY AND WALKKV_LTO)
-    add_compile_options(-mstringop-strategy=libcall)
+# GCC would clear small structs with `rep stos`, which takes longer to start than memset() to end,
+# and leave the many short functions of a request as calls.
+if(WALKKV_LTO AND CMAKE_C_COMPILER_ID STREQUAL GNU)
+    add_compile_options(-fno-plt --param=max-inline-insns-auto=150 --param=inline-unit-growth=100
+        $<$<STREQUAL:${CMAKE_SYSTEM_PROCESSOR},x86_64>:-mstringop-strategy=libcall>)
 endif()
 
 add_compile_definitions(_GNU_SOURCE WALKKV_VERSION="${PROJECT_VERSION}")

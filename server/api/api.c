@@ -132,7 +132,7 @@ static enum call_state run_route(struct call *call)
     if (has_key && !ownership_allows(call, call->key.name, flags & ROUTE_WRITES)) {
         return CALL_DONE;
     }
-    if (has_key && (flags & ROUTE_WRITES) && line_exists(call, call->key) &&
+    if (has_key && (flags & ROUTE_WRITES) && line_is_due(call, call->key) &&
         !line_is_passed(call)) {
         return errand_state(call);
     }

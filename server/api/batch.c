@@ -247,6 +247,9 @@ static void draft_batch(struct call *call)
     struct batch *batch = call->job;
     operations_draft(&batch->operations, call->api);
     batch->drafted = true;
+    for (size_t i = 0; i < batch->operations.count; i++) {
+        call->job_bytes += draft_bytes(&batch->operations.each[i].draft);
+    }
 }
 
 static void finish_reply(struct call *call)
@@ -278,13 +281,13 @@ static void find_bases(struct call *call, struct batch *batch)
 
 static bool meets_line(const struct call *call, const struct operation *operation)
 {
-    return operation->verb >= VERB_PUT && line_exists(call, operation->key);
+    return operation->verb >= VERB_PUT && line_is_due(call, operation->key);
 }
 
-/* Returns whether it is the batch's turn. `long_merge` is whether its patches need lines. */
-static bool pass_lines(struct call *call, const struct operations *operations, bool long_merge)
+/* Returns whether it is the batch's turn. */
+static bool pass_lines(struct call *call, const struct operations *operations)
 {
-    bool due = long_merge;
+    bool due = call->holds_lines;
     for (size_t i = 0; i < operations->count && !due && call->api->lines != NULL; i++) {
         due = meets_line(call, &operations->each[i]);
     }
@@ -313,8 +316,13 @@ static bool prepare(struct call *call, struct batch *batch)
     }
     find_bases(call, batch);
     size_t cost = batch->drafted ? 0 : operations_draft_cost(operations);
-    return pass_lines(call, operations, operations->patch_count > 0 && errand_is_due(call, cost)) &&
-           (batch->drafted || errand_run(call, cost, draft_batch));
+    call->holds_lines = operations->patch_count > 0 && errand_is_due(call, cost);
+    if (!pass_lines(call, operations)) {
+        operations_drop_drafts(operations); /* Each who waits would pin other versions. */
+        batch->drafted = false;
+        return false;
+    }
+    return batch->drafted || errand_run(call, cost, draft_batch);
 }
 
 enum call_state route_batch(struct call *call)

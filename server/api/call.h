@@ -105,6 +105,7 @@ struct call {
     struct ticket *tickets; /* NULL unless it stands in lines */
     uint32_t ticket_count;
     uint32_t lines_awaited;
+    bool holds_lines; /* its draft takes long, so that others must wait */
 
     struct store_waiter waiter;
     enum store_status outcome; /* of the last transaction */

@@ -118,6 +118,7 @@ void errand_return(struct errand *errand)
         }
         call->errand = NULL;
         call->errand_bytes = 0;
+        call->job_bytes += stand_in->job_bytes;
         call->wake(call);
     }
     discard(errand);

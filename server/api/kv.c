@@ -128,8 +128,15 @@ static size_t find_base(struct call *call)
 /* As errand_run(), for a draft that has a base. */
 static bool redraft(struct call *call, size_t cost, errand_fn *work)
 {
-    return call->draft.made ||
-           ((!errand_is_due(call, cost) || line_is_passed(call)) && errand_run(call, cost, work));
+    if (call->draft.made) {
+        return true;
+    }
+    call->holds_lines = errand_is_due(call, cost);
+    if (call->holds_lines && !line_is_passed(call)) {
+        draft_reset(&call->draft, NULL); /* Each who waits would pin another version. */
+        return false;
+    }
+    return errand_run(call, cost, work);
 }
 
 static struct entry *put_draft(struct call *call, struct transaction *transaction,

@@ -23,9 +23,10 @@ static bool has_hash(const void *ticket, const void *hash, void *context)
     return hash_of(ticket, context) == *(const uint64_t *)hash;
 }
 
-bool line_is_formed(const struct api *api, uint64_t hash)
+bool line_is_held(const struct api *api, uint64_t hash)
 {
-    return wf_map_find(api->lines, hash, &hash) != NULL;
+    void **first = wf_map_find(api->lines, hash, &hash);
+    return first != NULL && ((const struct ticket *)*first)->call->holds_lines;
 }
 
 bool line_take_tickets(struct call *call, size_t count)
@@ -94,6 +95,7 @@ void line_leave(struct call *call)
     call->tickets = NULL;
     call->ticket_count = 0;
     call->lines_awaited = 0;
+    call->holds_lines = false;
     if (api->lines != NULL && wf_map_count(api->lines) == 0) {
         wf_map_destroy(api->lines);
         api->lines = NULL;

@@ -1,9 +1,9 @@
 /* Writers of one key, in the order that they came.
  *
  * A draft that is made on an errand is wasted if its key changes meanwhile, so on a busy key a
- * large patch would never end. Such a call stands in the key's line, and while a key has a line,
- * other writes to it stand there too. Readers never do. A call joins all its lines at once, so no
- * two can wait for each other.
+ * large patch would never end. Such a call sets `holds_lines` and stands in the key's line, and
+ * while it is first there, other writes to the key stand behind it. Readers never do. A call joins
+ * all its lines at once, so no two can wait for each other.
  *
  * Lines only ensure progress. Expiry, eviction, imports, prefix deletes and moves ignore them, so a
  * call must still check its draft's base when it plans. */
@@ -12,11 +12,11 @@
 
 #include "api.h"
 
-bool line_is_formed(const struct api *api, uint64_t hash);
+bool line_is_held(const struct api *api, uint64_t hash);
 
-static inline bool line_exists(const struct call *call, struct key key)
+static inline bool line_is_due(const struct call *call, struct key key)
 {
-    return call->api->lines != NULL && line_is_formed(call->api, key.hash);
+    return call->api->lines != NULL && line_is_held(call->api, key.hash);
 }
 
 /* Takes tickets for up to `count` lines, which the call, having none yet, then joins. Both return

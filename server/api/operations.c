@@ -236,11 +236,16 @@ size_t operations_draft_cost(struct operations *operations)
     return cost;
 }
 
-void operations_free(struct operations *operations)
+void operations_drop_drafts(struct operations *operations)
 {
     for (size_t i = 0; i < operations->count; i++) {
         draft_reset(&operations->each[i].draft, NULL);
     }
+}
+
+void operations_free(struct operations *operations)
+{
+    operations_drop_drafts(operations);
     buffer_free(&operations->list);
     buffer_free(&operations->keys);
 }

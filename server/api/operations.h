@@ -49,6 +49,7 @@ void operations_draft(struct operations *operations, const struct api *api);
 /* What that will cost at most, as an errand. */
 size_t operations_draft_cost(struct operations *operations);
 
+void operations_drop_drafts(struct operations *operations);
 void operations_free(struct operations *operations);
 
 #endif

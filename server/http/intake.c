@@ -7,7 +7,8 @@ enum {
     /* Reading past a refused body of this size costs the client less than a new connection. */
     DISCARD_LIMIT = 64 * 1024,
     FIRST_BODY_CAPACITY = 8 * 1024,
-    /* Moving a body of more than this would hold the loop, so the rest is allocated at once. */
+    /* Moving a body of more than this would hold the loop, so once it has come, and a sixteenth of
+     * the whole, the rest is allocated at once. */
     TRUSTED_BODY = 1024 * 1024
 };
 
@@ -79,7 +80,7 @@ static int on_message_complete(llhttp_t *parser)
     return HPE_PAUSED;
 }
 
-/* A body's memory follows what has arrived, not what was promised. */
+/* A body's memory follows what has arrived, more than what was promised. */
 static bool grow_body(struct call *call, size_t arrived, uint64_t promised)
 {
     struct buffer *body = &call->body;
@@ -88,7 +89,9 @@ static bool grow_body(struct call *call, size_t arrived, uint64_t promised)
     if (promised != UNKNOWN_LENGTH && !(call->route->flags & ROUTE_STREAMS)) {
         uint64_t whole = needed + promised;
         capacity = capacity > FIRST_BODY_CAPACITY ? capacity : FIRST_BODY_CAPACITY;
-        capacity = whole < capacity || needed >= TRUSTED_BODY ? (size_t)whole : capacity;
+        capacity = whole < capacity || (needed >= TRUSTED_BODY && needed >= whole / 16)
+                       ? (size_t)whole
+                       : capacity;
     }
     if (!call->api->has_room(call, capacity - body->capacity)) {
         problem_no_buffers(call);

@@ -3,6 +3,7 @@
 #include "access.h"
 #include "clock.h"
 #include "intake.h"
+#include "line.h"
 #include "reply.h"
 
 enum {
@@ -317,6 +318,16 @@ void session_sent(struct session *session)
         *bytes = (struct buffer){0};
     } else {
         buffer_free(bytes);
+    }
+}
+
+void session_blocked(struct session *session)
+{
+    list_for_each (link, &session->queue) {
+        struct call *call = &CONTAINER_OF(link, struct exchange, link)->call;
+        if (call->tickets != NULL) {
+            line_leave(call);
+        }
     }
 }
 

@@ -65,6 +65,9 @@ bool session_read_ahead(struct session *session, struct span *input, uint64_t *h
 /* Call when the outbox has been sent, to give up its memory. */
 void session_sent(struct session *session);
 
+/* Call when the outbox cannot be sent at once, so that no other writer waits for this client. */
+void session_blocked(struct session *session);
+
 /* Answers the request that is arriving, or the next, with a problem, and takes no more. */
 void session_refuse(struct session *session, enum problem which, const char *detail);
 

@@ -146,7 +146,9 @@ static void flush(struct connection *connection, bool busy)
         connection_close(connection);
         return;
     }
-    if (result == SEND_DONE && !in_handshake(connection)) {
+    if (result == SEND_IN_FLIGHT) {
+        session_blocked(&connection->session);
+    } else if (!in_handshake(connection)) {
         session_sent(&connection->session);
         if (connection->finished) {
             linger(connection);
@@ -191,6 +193,7 @@ static bool can_run(const struct connection *connection)
 void connection_pump(struct connection *connection)
 {
     if (!can_run(connection)) {
+        account(connection); /* an errand may have come back */
         return;
     }
     struct span input = buffer_span(&connection->stash);

@@ -230,6 +230,33 @@ START_TEST(clients_that_leave_hold_nobody_up)
 }
 END_TEST
 
+/* Its patches come up after each few replies, and so also after the one that fills its socket. */
+START_TEST(a_client_that_does_not_read_holds_no_key)
+{
+    put("wide", value_of_size(15000).data);
+    put("big", object(MEMBERS, ""));
+    struct buffer requests = {0};
+    for (size_t i = 0; i < 200; i++) {
+        for (size_t j = 0; j < 3; j++) {
+            http_call_append(&requests,
+                             (struct http_call){.method = "GET", .target = "/v1/kv/wide"});
+        }
+        http_call_append(&requests,
+                         (struct http_call){"PATCH", "/v1/kv/big", SPAN("{}"), "If-Match: 1\r\n"});
+    }
+    struct client *deaf = client_connect(server);
+    client_send(deaf, buffer_span(&requests));
+    for (double before = -1, hits; (hits = server_metric(server, "walkkv_hits_total")) > before;) {
+        before = hits;
+        sleep_milliseconds(100);
+    }
+    put("big", "1");
+    ck_assert(server_metric(server, "walkkv_connections_timed_out_total") == 0);
+    reset(deaf);
+    buffer_free(&requests);
+}
+END_TEST
+
 START_TEST(a_stop_finishes_a_large_request)
 {
     start_in_mode(1);
@@ -257,6 +284,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tcase, a_large_batch_sees_its_own_writes, 0, 2);
     tcase_add_test(tcase, a_fault_in_a_large_body_is_reported_and_changes_nothing);
     tcase_add_test(tcase, clients_that_leave_hold_nobody_up);
+    tcase_add_test(tcase, a_client_that_does_not_read_holds_no_key);
     tcase_add_test(tcase, a_stop_finishes_a_large_request);
     return suite;
 }
