@@ -291,6 +291,7 @@ int daemon_run(const struct settings *settings)
 {
     static struct daemon daemon;
     daemon.settings = settings;
+    heap_init();
     struct shard_map *map;
     if (!read_shard_map(settings, &map) ||
         !prepare_access(settings, &daemon.http.tokens, &daemon.net.tls)) {

@@ -18,6 +18,15 @@ static bool read_statistic(const char *name, size_t *value)
     return mallctl(name, value, &size, NULL, 0) == 0;
 }
 
+void heap_init(void)
+{
+    size_t never = SIZE_MAX;
+    if (mallctl != NULL) {
+        /* Versions before 5.3 lack the setting, and do not need it. */
+        (void)mallctl("arena.0.oversize_threshold", NULL, NULL, &never, sizeof never);
+    }
+}
+
 size_t heap_waste(void)
 {
     uint64_t epoch = 1; /* writing any value refreshes the statistics */

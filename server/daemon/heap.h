@@ -4,6 +4,10 @@
 
 #include <stddef.h>
 
+/* Leaves the largest blocks to the allocator's own thread too. Its first arena ignores the setting
+ * in malloc_conf, and would give them back within free(), holding the loop. */
+void heap_init(void);
+
 /* The free bytes in pages that also hold something, and so cannot go back to the system. Always 0
  * without jemalloc. */
 size_t heap_waste(void);
