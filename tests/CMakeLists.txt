@@ -57,9 +57,12 @@ if(WALKKV_SERVER)
     endif()
 
     add_library(test_harness STATIC
-        support/http_client.c support/http_reply.c support/program.c support/server_process.c)
+        support/false_clock.c support/http_client.c support/http_reply.c support/program.c
+        support/server_process.c)
     target_link_libraries(test_harness PUBLIC test_main walkkv_base PkgConfig::cjson)
-    add_dependencies(test_harness walkkv-server walkkv walkfirst-sim)
+    add_library(false_clock MODULE support/false_clock_preload.c)
+    set_target_properties(false_clock PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+    add_dependencies(test_harness walkkv-server walkkv walkfirst-sim false_clock)
 
     # Built in every preset, so that it is held to our warnings and linted.
     add_library(visible_close OBJECT ${PROJECT_SOURCE_DIR}/config/dev/tsan/visible_close.c)
@@ -98,11 +101,6 @@ if(WALKKV_SERVER)
     add_dependencies(system.nginx.suites ${proxied})
     list(JOIN proxied "\",\"" proxied)
     target_compile_definitions(system.nginx.suites PRIVATE TEST_PROXIED="${proxied}")
-
-    add_library(false_clock MODULE system/pressure/clock/false_clock.c)
-    set_target_properties(false_clock PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
-    add_dependencies(system.pressure.expiry false_clock)
-    add_dependencies(system.group.locks false_clock)
 
     add_executable(bench.jobs bench/jobs.c)
     target_link_libraries(bench.jobs PRIVATE system.helpers)

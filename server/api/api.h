@@ -24,6 +24,8 @@ struct api {
      * wakes the call when they may. `is_tight` says whether the buffers are nearly full. */
     bool (*take_room)(struct call *call, size_t bytes);
     bool (*is_tight)(const struct call *call);
+    bool writes_paused;    /* whoever clears this wakes the calls that await room */
+    uint64_t buffer_waits; /* times that a call has waited for room */
 
     /* write/offload.h. Whoever has the threads sets these, and is told of each offload that is
      * sent. */

@@ -116,7 +116,7 @@ struct call {
     void *job;
     void (*free_job)(void *job);
     size_t job_bytes;           /* what it buffers, if that can be much */
-    const struct entry *pinned; /* one that the job is in the middle of sending, or NULL */
+    const struct entry *pinned; /* the largest that the job has in hand to send, or NULL */
     size_t reserved;            /* what it may come to hold in all: room.h */
 
     struct offload *offload; /* NULL unless one is out */

@@ -9,15 +9,16 @@ enum {
     TIGHT_SLICE = 7 * 1024
 };
 
+const struct entry *call_charged_entry(const struct call *call)
+{
+    bool replaced = call->pinned != NULL && !store_holds(call->api->store, call->pinned);
+    return replaced ? call->pinned : call->response.value;
+}
+
 size_t call_used(const struct call *call)
 {
-    /* Those who share an entry share its cost, so one that the store has let go is paid in full. */
-    const struct entry *entry = call->response.value;
-    if (call->pinned != NULL && !store_holds(call->api->store, call->pinned)) {
-        entry = call->pinned;
-    }
     return call->decoded.capacity + call->body.capacity + call->reply.capacity + call->job_bytes +
-           call->offload_bytes + (entry != NULL ? entry->value_size / entry->references : 0);
+           call->offload_bytes + entry_share(call_charged_entry(call));
 }
 
 size_t call_held(const struct call *call)
@@ -38,6 +39,11 @@ bool room_take(struct call *call, size_t bytes)
 
 bool room_for_write(struct call *call, size_t growth)
 {
+    if (call->api->writes_paused && growth > 0) {
+        call->awaits_room = true;
+        call->api->buffer_waits++;
+        return false;
+    }
     struct store *store = call->api->store;
     enum store_status status = STORE_OK;
     if (store_pending_bytes(store) > FREE_PENDING && call->api->is_tight(call)) {

@@ -10,6 +10,10 @@ enum {
     FREE_ROOM = 16 * 1024
 };
 
+/* The entry of which a call pays its share, or NULL. A stream pays only for one that is replaced.
+ */
+const struct entry *call_charged_entry(const struct call *call);
+
 /* The memory that a call has for its client, and that or what it has reserved, whichever is more.
  */
 size_t call_used(const struct call *call);

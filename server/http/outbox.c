@@ -64,10 +64,7 @@ void outbox_advance(struct outbox *outbox, size_t count)
 
 size_t outbox_held(const struct outbox *outbox)
 {
-    /* Those who share an entry share its cost, so one that the store has let go is paid in full. */
-    const struct entry *entry = outbox->tail_entry;
-    return outbox->bytes.capacity + outbox->tail_buffer.capacity +
-           (entry != NULL ? entry->value_size / entry->references : 0);
+    return outbox->bytes.capacity + outbox->tail_buffer.capacity + entry_share(outbox->tail_entry);
 }
 
 void outbox_free(struct outbox *outbox)

@@ -94,6 +94,26 @@ size_t session_held(const struct session *session)
     return held + (session->intake == INTAKE_HEAD ? exchange_held(session->receiving) : 0);
 }
 
+static void count_entry(struct session_entries *entries, const struct session *session,
+                        const struct entry *entry)
+{
+    if (entry != NULL && entry->value_size > FREE_ROOM) {
+        entries->share += entry_share(entry);
+        entries->replaced += store_holds(session->http->api->store, entry) ? 0 : entry->value_size;
+    }
+}
+
+struct session_entries session_entries(const struct session *session)
+{
+    struct session_entries entries = {0};
+    count_entry(&entries, session, session->outbox.tail_entry);
+    list_for_each (link, &session->queue) {
+        const struct call *call = &CONTAINER_OF(link, struct exchange, link)->call;
+        count_entry(&entries, session, call_charged_entry(call));
+    }
+    return entries;
+}
+
 static bool streams_body(const struct exchange *exchange)
 {
     return exchange->call.route != NULL && (exchange->call.route->flags & ROUTE_STREAMS);

@@ -63,4 +63,12 @@ enum session_wait session_wait(const struct session *session);
 /* The memory that it holds for its client. */
 size_t session_held(const struct session *session);
 
+/* The large values that it is sending from the store's entries. */
+struct session_entries {
+    size_t share;    /* their part of session_held() */
+    size_t replaced; /* the whole size of those that are no longer their keys' */
+};
+
+struct session_entries session_entries(const struct session *session);
+
 #endif

@@ -1,26 +1,18 @@
 #include "net/budget.h"
 
+#include "net/overrun.h"
 #include "net/schedule.h"
 
 #include <sys/param.h>
 
 enum {
-    STALL_MILLISECONDS = 1000,
-    /* Clients that are moving are left alone until the bound is passed by this much. */
-    SLACK = 2 * 1024 * 1024,
-    /* Below this, what connections read ahead would leave no room for their requests. */
-    SMALLEST_BOUND = 1024 * 1024
+    STALL_MILLISECONDS = 1000
 };
-
-static size_t bound(const struct net *net)
-{
-    return MAX(net->http->api->max_buffer_bytes, SMALLEST_BOUND);
-}
 
 /* With no more than this, a connection may come back within the bound without overrunning it. */
 static size_t little(const struct net *net)
 {
-    return MIN(bound(net) / 4, SLACK / 2);
+    return MIN(net_bound(net) / 4, OVERRUN_SLACK / 2);
 }
 
 static size_t counted(size_t held)
@@ -40,12 +32,12 @@ static size_t used_within_bound(const struct net *net)
 
 static bool fits(const struct net *net, size_t bytes)
 {
-    return used_within_bound(net) + bytes <= bound(net);
+    return used_within_bound(net) + bytes <= net_bound(net);
 }
 
 bool budget_is_tight(const struct net *net)
 {
-    return used_within_bound(net) > bound(net) / 4 * 3 || !list_empty(&net->waiters);
+    return used_within_bound(net) > net_bound(net) / 4 * 3 || !list_empty(&net->waiters);
 }
 
 /* ---- Taking back ---- */
@@ -63,20 +55,11 @@ static bool is_up_to_client(const struct connection *connection)
            (connection->stash.size > 0 && session_wait(&connection->session) == SESSION_STREAMING);
 }
 
-/* What the store holds beyond its readers' half will pass by itself, so nobody is shed for it. */
-static bool is_overrun(const struct net *net)
-{
-    const struct store *store = net->http->api->store;
-    size_t in_store = store_buffer_bytes(store);
-    size_t lasting = MIN(in_store - MIN(in_store, store_pending_bytes(store)), bound(net) / 2);
-    return used_within_bound(net) - in_store + lasting > bound(net) + SLACK;
-}
-
 static void shed(struct net *net, const struct connection *spared, size_t wanted)
 {
     list_for_each (link, &net->holders) {
         struct connection *holder = CONTAINER_OF(link, struct connection, holding);
-        if (fits(net, wanted) || !(is_stalled(holder) || is_overrun(net))) {
+        if (fits(net, wanted) || !(is_stalled(holder) || overrun_is_flood(net))) {
             return;
         }
         /* A body was given its room beforehand, so its sender is to blame only if it pauses. */
@@ -89,16 +72,27 @@ static void shed(struct net *net, const struct connection *spared, size_t wanted
     }
 }
 
+static void keep_in(struct list *list, struct list *link, bool belongs)
+{
+    if (belongs && !list_linked(link)) {
+        list_append(list, link);
+    } else if (!belongs && list_linked(link)) {
+        list_remove(link);
+    }
+}
+
 void budget_recount(struct connection *connection, size_t held)
 {
     struct net *net = connection->net;
+    struct session_entries entries =
+        held > 0 ? session_entries(&connection->session) : (struct session_entries){0};
+    size_t own = counted(held) - MIN(counted(held), entries.share);
     net->buffer_bytes += counted(held) - counted(connection->held);
+    net->own_bytes += own - connection->own;
     connection->held = held;
-    if (counted(held) == 0) {
-        list_remove(&connection->holding);
-    } else if (!list_linked(&connection->holding)) {
-        list_append(&net->holders, &connection->holding);
-    }
+    connection->own = own;
+    keep_in(&net->holders, &connection->holding, counted(held) > 0);
+    keep_in(&net->pinners, &connection->pinning, entries.replaced > 0);
 }
 
 /* The oversized request is down to a little. If each came back at once, a run of them with their
@@ -121,6 +115,7 @@ void budget_charge(struct connection *connection, size_t held)
     if (net->oversized == connection && (connection->closed || (shrank && held <= little(net)))) {
         come_back(net);
     }
+    overrun_review(net);
     if (grew) {
         shed(net, connection, 0);
     }
@@ -148,16 +143,21 @@ static size_t held_by_waiters(const struct connection *connection)
     return held;
 }
 
-/* The store is asked to make way, so what it holds counts only once the queue has stood still. */
+static bool has_stood_still(const struct connection *waiter)
+{
+    const struct net *net = waiter->net;
+    return list_linked(&waiter->waiting) &&
+           MAX(waiter->waiting_since, net->granted_at) + STALL_MILLISECONDS <= net->ticked_at;
+}
+
+/* What the store holds may pass, so it counts only once the queue has stood still. */
 static bool can_never_fit(const struct connection *connection, size_t bytes)
 {
     const struct net *net = connection->net;
     const struct store *store = net->http->api->store;
-    bool stood_still =
-        list_linked(&connection->waiting) && store_pending_bytes(store) == 0 &&
-        MAX(connection->waiting_since, net->granted_at) + STALL_MILLISECONDS <= net->ticked_at;
+    bool stood_still = has_stood_still(connection) && store_pending_bytes(store) == 0;
     return held_by_waiters(connection) + (stood_still ? store_buffer_bytes(store) : 0) + bytes >
-           bound(net);
+           net_bound(net);
 }
 
 /* The place beside the bound is for one request, so a connection's next must ask like any other. */
@@ -177,7 +177,7 @@ static struct list *queue_for(struct connection *connection, size_t bytes, bool 
     if (keeps_place(connection, holds)) {
         return NULL;
     }
-    if (connection->held + bytes <= bound(net) && net->oversized != connection) {
+    if (connection->held + bytes <= net_bound(net) && net->oversized != connection) {
         struct connection *first = first_of(&net->waiters);
         bool outranked = first != NULL && first != connection && !holds &&
                          connection->queue != &net->oversized_waiters;
@@ -219,18 +219,32 @@ bool budget_take(struct connection *connection, size_t bytes, bool holds)
         /* Appending to a link puts the connection before that link. */
         list_append(holds ? queue->next : queue, &connection->waiting);
         connection->queue = queue;
-        net->buffer_waits++;
+        net->http->api->buffer_waits++;
         connection->waiting_since = uv_now(net->loop);
     }
     connection->wanted = bytes;
     return false;
 }
 
+/* Exports and watches have half the bound, beside the values that connections pay for. They make
+ * way for others who have waited a while, but a small backlog is no sign that a reader is slow. */
+static size_t reader_allowance(const struct net *net)
+{
+    size_t bound = net_bound(net);
+    size_t room = overrun_room_for_readers(net);
+    const struct connection *first = first_of(&net->waiters);
+    if (first != NULL && has_stood_still(first)) {
+        room = MIN(room, bound - MIN(bound, held_by_waiters(first) + first->wanted));
+    }
+    return room < bound / 2 ? MAX(room, bound / 8) : bound / 2 + net->buffer_bytes - net->own_bytes;
+}
+
 void budget_offer(struct net *net)
 {
+    store_limit_readers(net->http->api->store, reader_allowance(net));
+    overrun_review(net);
+    overrun_take_back(net);
     struct connection *first = first_of(&net->waiters);
-    size_t wanted = first != NULL ? MIN(held_by_waiters(first) + first->wanted, bound(net)) : 0;
-    store_limit_readers(net->http->api->store, MIN(bound(net) / 2, bound(net) - wanted));
     if (first != NULL) {
         shed(net, first, first->wanted);
         if (fits(net, first->wanted) || can_never_fit(first, first->wanted)) {

@@ -3,8 +3,8 @@
  *
  * What can be asked for beforehand, such as a body or a merge, waits its turn. One request at a
  * time that could never fit may run beside the bound. What cannot be asked for, such as replies
- * that a client turns out not to read, is taken back: from those who have stalled once others need
- * it, and a little past the bound from whoever has kept the server waiting longest. */
+ * that a client turns out not to read, is taken back from those who have stalled once others need
+ * it. overrun.h says what happens past the bound. */
 #ifndef NET_BUDGET_H
 #define NET_BUDGET_H
 

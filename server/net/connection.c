@@ -501,6 +501,7 @@ bool connection_accept(struct net *net, uv_stream_t *listener)
     list_init(&connection->link);
     list_init(&connection->scheduled);
     list_init(&connection->holding);
+    list_init(&connection->pinning);
     list_init(&connection->waiting);
     list_init(&connection->surplus);
     session_init(&connection->session, net->http);

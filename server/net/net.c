@@ -118,6 +118,7 @@ void net_init(struct net *net, uv_loop_t *loop, struct http *http, const struct 
     }
     list_init(&net->surplus);
     list_init(&net->holders);
+    list_init(&net->pinners);
     list_init(&net->waiters);
     list_init(&net->oversized_waiters);
     list_init(&net->woken);
@@ -198,7 +199,7 @@ void net_report(const struct net *net, struct report *report)
                    "Connections that stalled for --request-timeout.");
     report_counter(report, "walkkv_connections_shed_total", (double)net->connections_shed,
                    "Stalled connections closed to free buffers.");
-    report_counter(report, "walkkv_buffer_waits_total", (double)net->buffer_waits,
+    report_counter(report, "walkkv_buffer_waits_total", (double)net->http->api->buffer_waits,
                    "Times that a request waited for room in the buffers.");
     report_gauge(report, "walkkv_buffer_bytes", (double)budget_used(net),
                  "Memory that counts towards --max-buffer-memory.");

@@ -27,7 +27,9 @@ enum standing {
 enum {
     NET_TICK_MILLISECONDS = 250,
     NET_READ_SIZE = 64 * 1024,
-    NET_GROUP_SIZE = 16
+    NET_GROUP_SIZE = 16,
+    /* Below this, what connections read ahead would leave no room for their requests. */
+    NET_SMALLEST_BOUND = 1024 * 1024
 };
 
 struct connection;
@@ -50,8 +52,8 @@ struct net {
     uint64_t connections_refused;
     uint64_t connections_timed_out;
     uint64_t connections_shed;
-    uint64_t buffer_waits;
     size_t buffer_bytes; /* that connections hold */
+    size_t own_bytes;    /* the same, less their shares of the store's entries */
 
     struct list listeners;
     struct list standing[STANDING_COUNT]; /* connections, least recently active first */
@@ -64,6 +66,12 @@ struct net {
     struct list surplus;          /* connections that are being refused */
     size_t surplus_count;
     size_t open_count; /* with those, and those that are closing */
+
+    /* overrun.h */
+    struct list pinners; /* connections that are sending a replaced value, longest first */
+    bool overrun;
+    uint64_t overrun_since;
+    int64_t paused_level;
 
     uv_idle_t scheduler;
     struct list woken; /* connections with a reply or an event to send */
@@ -91,6 +99,13 @@ struct net {
     char input[NET_READ_SIZE];
 };
 
+/* On all the server's buffers: budget.h. */
+static inline size_t net_bound(const struct net *net)
+{
+    size_t wanted = net->http->api->max_buffer_bytes;
+    return wanted > NET_SMALLEST_BOUND ? wanted : NET_SMALLEST_BOUND;
+}
+
 enum {
     SURPLUS_LIMIT = 8,
     CONNECTION_FREE_ROOM = 2 * FREE_ROOM
@@ -104,10 +119,12 @@ struct connection {
     struct buffer stash;
     struct write *write; /* in flight */
     size_t held;         /* our part of the server's buffers */
+    size_t own;          /* and of net->own_bytes */
 
     struct list link;      /* in net->standing */
     struct list scheduled; /* in net->woken or net->busy */
     struct list holding;   /* in net->holders */
+    struct list pinning;   /* in net->pinners */
     struct list surplus;   /* in net->surplus */
     struct list waiting;   /* in `queue`, one of the two of waiters */
     struct list *queue;

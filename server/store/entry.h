@@ -106,6 +106,12 @@ static inline struct span entry_value(const struct entry *entry)
     return (struct span){key.data + key.size, entry->value_size};
 }
 
+/* What each who holds the entry pays of its value. Accepts NULL. */
+static inline size_t entry_share(const struct entry *entry)
+{
+    return entry != NULL ? entry->value_size / entry->references : 0;
+}
+
 static inline size_t entry_data_size(const struct entry *entry)
 {
     return entry_key(entry).size + entry->value_size;

@@ -66,8 +66,13 @@ size_t store_buffer_bytes(const struct store *store);
 /* The part of that in pending changes, which a commit will free. */
 size_t store_pending_bytes(const struct store *store);
 
-/* Once the rest passes `bytes`, the slowest frozen walks and watches are broken off. */
+/* Once the rest passes `bytes`, the slowest frozen walks and watches are broken off, for as long as
+ * their backlogs come to more than that. Not while a transaction is open. */
 void store_limit_readers(struct store *store, size_t bytes);
+
+/* By how much all that is alive, the data too, passes the cap and the history's size; negative if
+ * it falls short. Removing a key that a reader holds does not change it. */
+int64_t store_excess_bytes(const struct store *store);
 
 void store_set_max_memory(struct store *store, size_t bytes);
 

@@ -19,22 +19,32 @@ enum {
 
 /* ---- Readers ---- */
 
+static size_t loose_bytes(const struct store *store)
+{
+    return entry_total_footprint() - store->entry_bytes;
+}
+
+static size_t queue_bytes(const struct store *store)
+{
+    return store->pending_changes * CHANGE_OVERHEAD + store->reader_bytes;
+}
+
 size_t store_buffer_bytes(const struct store *store)
 {
-    size_t loose = entry_total_footprint() - store->entry_bytes;
-    return loose - MIN(loose, store->history.bytes) + store->pending_changes * CHANGE_OVERHEAD +
-           store->reader_bytes;
+    size_t loose = loose_bytes(store);
+    return loose - MIN(loose, store->history.bytes) + queue_bytes(store);
+}
+
+int64_t store_excess_bytes(const struct store *store)
+{
+    size_t alive = store_stats(store).memory_bytes + loose_bytes(store) + queue_bytes(store);
+    size_t cap = MIN(compaction_usable_cap(store), INT64_MAX / 2);
+    return (int64_t)alive - (int64_t)(cap + store->options.watch_history);
 }
 
 size_t store_pending_bytes(const struct store *store)
 {
     return store->pending_bytes;
-}
-
-void store_limit_readers(struct store *store, size_t bytes)
-{
-    store->relieved_at = bytes < store->reader_allowance ? 0 : store->relieved_at;
-    store->reader_allowance = bytes;
 }
 
 static size_t held_by_readers(const struct store *store)
@@ -43,7 +53,7 @@ static size_t held_by_readers(const struct store *store)
     return bytes - MIN(bytes, store->pending_bytes);
 }
 
-/* Replies and the journal hold entries too, and small backlogs are not to blame for those. */
+/* Replies and the journal hold entries too, and backlogs that fit are not to blame for those. */
 static bool drop_slowest_reader(struct store *store)
 {
     size_t walk_bytes;
@@ -51,7 +61,7 @@ static bool drop_slowest_reader(struct store *store)
     size_t total = 0;
     struct walk *walk = walks_slowest(store, &walk_bytes, &total);
     struct watch *watch = watches_slowest(store, &watch_bytes, &total);
-    if (total <= store->reader_allowance / 2) {
+    if (total <= store->reader_allowance) {
         return false;
     }
     if (walk_bytes > watch_bytes) {
@@ -73,6 +83,16 @@ static void relieve_readers(struct store *store)
         held = held_by_readers(store);
     }
     store->relieved_at = held;
+}
+
+void store_limit_readers(struct store *store, size_t bytes)
+{
+    bool lower = bytes < store->reader_allowance;
+    store->reader_allowance = bytes;
+    if (lower) {
+        store->relieved_at = 0;
+        relieve_readers(store);
+    }
 }
 
 /* Whether a watch that takes all that it is given is about to be lost for want of turns. */

@@ -278,7 +278,6 @@ struct walk *walks_slowest(const struct store *store, size_t *bytes, size_t *tot
 
 void walk_overrun(struct walk *walk)
 {
-    drop_step(walk);
     thaw(walk, WALK_OVERRUN);
 }
 
@@ -414,6 +413,12 @@ struct entry *walk_next(struct walk *walk)
     return walk->taken < count_of(&walk->step) ? entries_of(&walk->step)[walk->taken++] : NULL;
 }
 
+const struct entry *walk_last(const struct walk *walk)
+{
+    size_t count = count_of(&walk->step);
+    return walk->released < count ? entries_of(&walk->step)[count - 1] : NULL;
+}
+
 void walk_pass(struct walk *walk, struct span name, bool folder)
 {
     if (walk->examined > 0) {
@@ -426,6 +431,18 @@ void walk_pass(struct walk *walk, struct span name, bool folder)
         set_bound_after(&after, name, folder);
         raise_low(walk, span_at(&after));
     }
+    drop_step(walk);
+}
+
+void walk_go_back(struct walk *walk)
+{
+    struct span key = entry_key(entries_of(&walk->step)[walk->taken - 1]);
+    if (walk->reverse) {
+        set_bound_after(&walk->high, key, false);
+    } else {
+        set_bound(&walk->low, key);
+    }
+    walk->ended = false;
     drop_step(walk);
 }
 

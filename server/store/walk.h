@@ -43,12 +43,19 @@ enum walk_status walk_step(struct walk *walk, size_t count, size_t bytes);
 /* The next gathered entry, lent until the next call on the walk, or NULL. */
 struct entry *walk_next(struct walk *walk);
 
+/* The step's last entry, which alone can be larger than its `bytes`, or NULL. Lent likewise. */
+const struct entry *walk_last(const struct walk *walk);
+
 /* A step that only adds its entries to `*count`. Returns whether any are left. Not if frozen. */
 bool walk_count(struct walk *walk, uint64_t *count);
 
 /* Goes on after the key `name` or, if it is a `folder`, after all that start with it. It drops what
  * is gathered. Once there has been a step, `name` is the last entry's key, or a prefix of it. */
 void walk_pass(struct walk *walk, struct span name, bool folder);
+
+/* Drops what is gathered, and goes back to the key of the entry that walk_next() gave last. Not if
+ * frozen. */
+void walk_go_back(struct walk *walk);
 
 /* Whether no key is left beyond the last step. */
 bool walk_at_end(const struct walk *walk);

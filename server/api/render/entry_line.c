@@ -137,6 +137,12 @@ bool entry_line_write(struct entry_line *line, struct buffer *out, size_t limit)
     return line->entry == NULL;
 }
 
+const struct entry *entry_line_or_larger(const struct entry_line *line, const struct entry *other)
+{
+    const struct entry *own = line->entry;
+    return own == NULL || (other != NULL && other->value_size > own->value_size) ? other : own;
+}
+
 void entry_line_free(struct entry_line *line)
 {
     entry_release(line->entry);

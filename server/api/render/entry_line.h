@@ -27,6 +27,9 @@ void entry_line_begin_event(struct entry_line *line, struct buffer *out, struct 
  * way. */
 bool entry_line_write(struct entry_line *line, struct buffer *out, size_t limit);
 
+/* The larger of the line's entry and `other`. Either may be NULL. */
+const struct entry *entry_line_or_larger(const struct entry_line *line, const struct entry *other);
+
 void entry_line_free(struct entry_line *line);
 
 #endif

@@ -111,6 +111,6 @@ enum call_state route_export(struct call *call)
         }
         stepped = true;
     }
-    call->pinned = export->line.entry;
+    call->pinned = entry_line_or_larger(&export->line, walk_last(export->walk));
     return CALL_BUSY;
 }

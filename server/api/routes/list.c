@@ -187,6 +187,9 @@ static bool add_entry(struct call *call, struct listing *listing)
     /* A buffer that grows at least doubles, and may be in two places while it moves. */
     if (growing->capacity - growing->size < size &&
         !room_reserve(call, MAX(2 * growing->capacity, growing->size + size))) {
+        /* Each listing that waits would pin another value. */
+        walk_go_back(listing->walk);
+        listing->entry = NULL;
         return false;
     }
     if (folder.data != NULL) {

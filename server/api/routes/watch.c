@@ -331,6 +331,8 @@ enum call_state route_watch(struct call *call)
         watch_note_progress(&watcher->watch);
     }
     enum call_state state = stream(watcher);
-    call->pinned = watcher->line.entry;
+    call->pinned = watcher->state != NULL
+                       ? entry_line_or_larger(&watcher->line, walk_last(watcher->state))
+                       : watcher->line.entry;
     return state;
 }

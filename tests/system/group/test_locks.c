@@ -1,11 +1,11 @@
 /* Locks across failovers, in a group where one member's wall clock is an hour ahead. */
 #include "base/clock.h"
+#include "support/false_clock.h"
 #include "system/group/caller.h"
 #include "system/group/data.h"
 #include "system/group/faults.h"
 
 #include <pthread.h>
-#include <unistd.h>
 
 enum {
     AHEAD = 1, /* the member */
@@ -17,12 +17,9 @@ enum {
 
 static struct group *start_with_one_clock_ahead(void)
 {
-    /* ASan would insist on being the first library. */
-    static const char *const VARIABLES[] = {"LD_PRELOAD=" TEST_BINARY_DIR
-                                            "/tests/libfalse_clock.so",
-                                            "ASAN_OPTIONS=verify_asan_link_order=0", NULL};
-    struct group *group = group_create((struct group_options){.size = 3, .variables = VARIABLES});
-    ck_assert_int_eq(symlink("3600", path_in(group->members[AHEAD]->folder.text, "clock").text), 0);
+    struct group *group =
+        group_create((struct group_options){.size = 3, .variables = FALSE_CLOCK_VARIABLES});
+    false_clock_set_wall(group->members[AHEAD], 3600);
     group_form(group);
     return group;
 }

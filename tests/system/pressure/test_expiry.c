@@ -2,10 +2,10 @@
 #include "system/pressure/budget.h"
 
 #include "base/clock.h"
+#include "support/false_clock.h"
 
 #include <signal.h>
 #include <stdio.h>
-#include <unistd.h>
 
 static void sleep_past(int64_t moment)
 {
@@ -120,22 +120,11 @@ START_TEST(a_renewal_that_races_the_deadline_never_brings_a_key_back)
     buffer_free(&requests);
 }
 
-/* ---- A wall clock that jumps, by clock/false_clock.c ---- */
-
-static void set_clock(const char *seconds_ahead)
-{
-    struct path link = path_in(server->folder.text, "clock.new");
-    ck_assert_int_eq(symlink(seconds_ahead, link.text), 0);
-    ck_assert_int_eq(rename(link.text, path_in(server->folder.text, "clock").text), 0);
-}
+/* ---- A wall clock that jumps ---- */
 
 static void run_with_false_clock(void)
 {
-    /* ASan would insist on being the first library. */
-    static const char *const VARIABLES[] = {"LD_PRELOAD=" TEST_BINARY_DIR
-                                            "/tests/libfalse_clock.so",
-                                            "ASAN_OPTIONS=verify_asan_link_order=0", NULL};
-    server->options.variables = VARIABLES;
+    server->options.variables = FALSE_CLOCK_VARIABLES;
     server_restart(server);
     reconnect();
 }
@@ -148,7 +137,7 @@ START_TEST(a_jump_of_the_clock_is_logged_with_its_size)
     sleep_milliseconds(_i == 0 ? 1500 : 0);
     ck_assert_int_eq(kill(server->pid, SIGCONT), 0);
     put("a", "1");
-    set_clock(_i == 0 ? "3600" : "-3600");
+    false_clock_set_wall(server, _i == 0 ? 3600 : -3600);
     const char *line = strstr(server_await_log(server, "clock"), "clock");
     while (line[-1] != '\n') {
         line--;
@@ -166,9 +155,9 @@ START_TEST(a_key_that_was_seen_to_expire_stays_gone_when_the_clock_goes_back)
     /* So many that the lock is not reclaimed at once. */
     fill("other/", 50000, 2, ",\"ttl\":\"20m\"");
     put("lock?ttl=30m", "1");
-    set_clock("3600");
+    false_clock_set_wall(server, 3600);
     assert_status(GET("/v1/kv/lock"), 404);
-    set_clock("0");
+    false_clock_set_wall(server, 0);
     assert_status(GET("/v1/kv/lock"), 404);
     assert_status(POST("/v1/expire/lock?ttl=1h"), 404);
 

@@ -151,6 +151,26 @@ START_TEST(frozen_walks_share_one_allowance_and_the_slowest_is_broken_off)
 }
 END_TEST
 
+START_TEST(a_large_entry_that_is_gathered_but_not_yet_taken_is_the_last_of_its_step)
+{
+    static char large[100000];
+    memset(large, '1', sizeof large - 1);
+    write_range(0, 3, "1");
+    write_range(3, 4, large);
+    write_range(4, 6, "1");
+    struct walk *walk = walk_open(store, &(struct walk_options){.frozen = true});
+    ck_assert_ptr_null(walk_last(walk));
+    ck_assert_int_eq(walk_step(walk, 100, 1000), WALK_MORE);
+    for (size_t i = 0; i < 4; i++) {
+        ck_assert_ptr_nonnull(walk_next(walk));
+        ck_assert_uint_ge(walk_last(walk)->value_size, sizeof large - 1);
+    }
+    ck_assert_ptr_null(walk_next(walk));
+    ck_assert_ptr_null(walk_last(walk));
+    walk_close(walk);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("walk");
@@ -163,5 +183,6 @@ Suite *test_suite(void)
     tcase_add_test(tcase, a_count_of_many_keys_takes_many_steps);
     tcase_add_test(tcase, a_frozen_walk_shows_one_revision_whatever_is_written);
     tcase_add_test(tcase, frozen_walks_share_one_allowance_and_the_slowest_is_broken_off);
+    tcase_add_test(tcase, a_large_entry_that_is_gathered_but_not_yet_taken_is_the_last_of_its_step);
     return suite;
 }

@@ -1,0 +1,106 @@
+#include "net/overrun.h"
+
+#include "net/schedule.h"
+
+#include <sys/param.h>
+
+enum {
+    GRACE_MILLISECONDS = 1000,
+    /* By then all has been taken back that can be, and waiting would help no more. */
+    LONGEST_PAUSE_MILLISECONDS = 2 * GRACE_MILLISECONDS
+};
+
+static size_t limit(const struct net *net)
+{
+    return net_bound(net) + OVERRUN_SLACK;
+}
+
+/* Without the entries that they send, which the store counts. */
+static size_t held_by_connections(const struct net *net)
+{
+    return net->own_bytes - (net->oversized != NULL ? net->oversized->own : 0);
+}
+
+/* Pending writes will pass by themselves, and so nobody is closed for them. */
+static bool is_overrun(const struct net *net)
+{
+    const struct store *store = net->http->api->store;
+    size_t in_store = store_buffer_bytes(store);
+    size_t excused = store_pending_bytes(store);
+    if (net->oversized != NULL) {
+        excused += session_entries(&net->oversized->session).replaced;
+    }
+    return held_by_connections(net) + in_store - MIN(in_store, excused) > limit(net);
+}
+
+/* The buffers, less what the data leaves of its cap. */
+static int64_t level(const struct net *net)
+{
+    return (int64_t)held_by_connections(net) + store_excess_bytes(net->http->api->store);
+}
+
+/* A client's progress is only seen at a tick, so that is the time to measure to. */
+static bool has_lasted(const struct net *net, uint64_t milliseconds)
+{
+    return net->overrun && net->overrun_since + milliseconds <= net->ticked_at;
+}
+
+/* A follower's writes cannot wait, and neither can what new connections take. */
+static bool is_due(const struct net *net)
+{
+    return has_lasted(net, GRACE_MILLISECONDS) ||
+           (net->http->api->writes_paused && level(net) > net->paused_level + OVERRUN_SLACK);
+}
+
+static void resume_writes(struct net *net)
+{
+    net->http->api->writes_paused = false;
+    list_for_each (link, &net->standing[STANDING_SERVER]) {
+        struct connection *connection = CONTAINER_OF(link, struct connection, link);
+        if (session_awaits_room(&connection->session)) {
+            net_schedule(connection, &net->woken);
+        }
+    }
+}
+
+void overrun_review(struct net *net)
+{
+    struct api *api = net->http->api;
+    bool was_overrun = net->overrun;
+    net->overrun = is_overrun(net);
+    if (net->overrun && !was_overrun) {
+        net->overrun_since = uv_now(net->loop);
+    }
+    bool pauses = net->overrun && level(net) > (int64_t)limit(net) &&
+                  !has_lasted(net, LONGEST_PAUSE_MILLISECONDS);
+    if (pauses && !api->writes_paused) {
+        api->writes_paused = true;
+        net->paused_level = level(net);
+    } else if (!pauses && api->writes_paused) {
+        resume_writes(net);
+    }
+}
+
+size_t overrun_room_for_readers(const struct net *net)
+{
+    return is_due(net) ? net_bound(net) - MIN(net_bound(net), held_by_connections(net)) : SIZE_MAX;
+}
+
+void overrun_take_back(struct net *net)
+{
+    if (!is_due(net)) {
+        return;
+    }
+    list_for_each (link, &net->pinners) {
+        struct connection *pinner = CONTAINER_OF(link, struct connection, pinning);
+        if (pinner != net->oversized && pinner->write != NULL) {
+            net->shed(pinner);
+            return;
+        }
+    }
+}
+
+bool overrun_is_flood(const struct net *net)
+{
+    return held_by_connections(net) > limit(net) && is_due(net);
+}
