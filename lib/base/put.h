@@ -42,6 +42,12 @@ static inline char *put_digits(char *out, uint64_t number, bool padded)
 static inline char *put_number(char *out, uint64_t number)
 {
     const uint64_t eight = 100000000;
+    if (number < 100) {
+        *out = (char)('0' + number / 10);
+        out += number >= 10;
+        *out = (char)('0' + number % 10);
+        return out + 1;
+    }
     if (number < eight) {
         return put_digits(out, number, false);
     }

@@ -73,10 +73,16 @@ static bool body_fits(struct input *input, uint64_t size)
                         "This request takes no body. Send it without one.");
 }
 
-bool require_body_size(struct call *call, uint64_t size)
+static bool require_large_body_size(struct call *call, uint64_t size)
 {
     struct input input = input_of(call);
     return body_fits(&input, size) || input_answer(&input, call);
+}
+
+bool require_body_size(struct call *call, uint64_t size)
+{
+    return (size <= STRAY_BODY_LIMIT && size <= call->api->max_value_size) ||
+           require_large_body_size(call, size);
 }
 
 static bool convert(struct input *input)

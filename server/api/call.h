@@ -75,6 +75,7 @@ struct request {
     struct span query;
     enum method method;
     unsigned header_bits; /* which of `headers` are set */
+    bool local_host;      /* its Host is an address, or localhost */
     bool received;        /* the whole body is here */
     bool quiet;           /* its stream has sent nothing for a while, and needs a heartbeat */
     bool client_done;     /* the client will send nothing more, and may have left */

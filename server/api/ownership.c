@@ -4,12 +4,8 @@
 
 #include <inttypes.h>
 
-bool require_owner(struct call *call, struct span key, bool writes)
+static bool require_slot(struct call *call, struct shard *shard, struct span key, bool writes)
 {
-    struct shard *shard = call->api->shard;
-    if (shard == NULL) {
-        return true;
-    }
     unsigned slot = slot_of(key);
     if (!slot_set_has(&shard->placement.owned, slot)) {
         const struct shard_map *map = shard->placement.map;
@@ -32,6 +28,11 @@ bool require_owner(struct call *call, struct span key, bool writes)
             slot);
     }
     return true;
+}
+
+bool require_owner(struct call *call, struct span key, bool writes)
+{
+    return call->api->shard == NULL || require_slot(call, call->api->shard, key, writes);
 }
 
 void ownership_begin(struct call *call)

@@ -10,24 +10,6 @@ enum {
     BASIC_LIMIT = 24 * 1024 /* all that a head can hold */
 };
 
-/* Whether no DNS record can point a page's own origin at this Host. Browsers read a name of digits
- * and dots as an address, and resolve localhost and names under it themselves. */
-static bool host_is_local(struct span host)
-{
-    if (span_starts_with(host, SPAN("["))) {
-        return span_is_among(span_after(host, 1), "0123456789abcdefABCDEF:.]");
-    }
-    struct span name = span_cut(&host, ':');
-    size_t digits = 0;
-    while (digits < name.size &&
-           (name.data[digits] == '.' || (name.data[digits] >= '0' && name.data[digits] <= '9'))) {
-        digits++;
-    }
-    size_t suffix = strlen(".localhost");
-    return digits == name.size || span_is(name, "localhost") || span_is_like(name, "localhost") ||
-           (name.size > suffix && span_is_like(span_after(name, name.size - suffix), ".localhost"));
-}
-
 static bool origin_is_ours(struct span origin, struct span host)
 {
     struct span scheme = span_cut(&origin, ':');
@@ -161,8 +143,8 @@ bool access_check(const struct http *http, struct exchange *exchange, bool unix_
 {
     struct call *call = &exchange->call;
     bool guarded = tokens_required(&http->tokens);
-    struct span host = call_header(call, HEADER_HOST);
-    if (!guarded && !http->no_auth && !unix_socket && !host_is_local(host)) {
+    if (!call->request.local_host && !guarded && !http->no_auth && !unix_socket) {
+        struct span host = call_header(call, HEADER_HOST);
         return REFUSE(
             call, PROBLEM_FORBIDDEN_HOST,
             "With no token, the server answers only to localhost or an address, not to %.*s. "

@@ -170,6 +170,24 @@ static bool host_is_well_formed(struct span host)
     return true;
 }
 
+/* Whether no DNS record can point a page's own origin at this Host. Browsers read a name of digits
+ * and dots as an address, and resolve localhost and names under it themselves. */
+static bool host_is_local(struct span host)
+{
+    if (span_starts_with(host, SPAN("["))) {
+        return span_is_among(span_after(host, 1), "0123456789abcdefABCDEF:.]");
+    }
+    struct span name = span_cut(&host, ':');
+    size_t digits = 0;
+    while (digits < name.size &&
+           (name.data[digits] == '.' || (name.data[digits] >= '0' && name.data[digits] <= '9'))) {
+        digits++;
+    }
+    size_t suffix = strlen(".localhost");
+    return digits == name.size || span_is(name, "localhost") || span_is_like(name, "localhost") ||
+           (name.size > suffix && span_is_like(span_after(name, name.size - suffix), ".localhost"));
+}
+
 static bool check_framing(struct exchange *exchange, const llhttp_t *parser)
 {
     struct call *call = &exchange->call;
@@ -224,5 +242,6 @@ bool head_read(struct exchange *exchange, const llhttp_t *parser)
         return REFUSE(call, PROBLEM_BAD_REQUEST,
                       "Host must be one name or address, with a port or without.");
     }
+    call->request.local_host = host_is_local(call_header(call, HEADER_HOST));
     return check_framing(exchange, parser);
 }

@@ -147,6 +147,7 @@ void known_heads_read(const struct recognition *found, const char *head, struct 
         size_t at = found->path_end + 1;
         request->query = (struct span){head + at, found->target_end - at};
     }
+    request->local_host = known->local_host;
     request->header_bits = known->header_bits;
     for (unsigned bits = known->header_bits; bits != 0; bits &= bits - 1) {
         unsigned header = (unsigned)__builtin_ctz(bits);
@@ -228,6 +229,7 @@ static void remember(struct known_head *head, struct span text, struct span digi
     memcpy(head->text, text.data, head->length_at);
     memcpy(head->text + head->length_at, digits.data + digits.size, head->size - head->length_at);
     give_leeway(head);
+    head->local_host = call->request.local_host;
     head->header_bits = call->request.header_bits;
     for (unsigned header = 0; header < HEADER_COUNT; header++) {
         struct span value = call_header(call, header);

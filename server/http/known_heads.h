@@ -22,6 +22,7 @@ struct known_head {
     uint16_t size;      /* of `text` */
     uint16_t length_at; /* where the digits were taken out, or else `size` */
     unsigned header_bits;
+    bool local_host;
     struct extent headers[HEADER_COUNT];
     char text[KNOWN_TEXT_LIMIT];
     unsigned char leeway[KNOWN_TEXT_LIMIT]; /* by how much each byte may exceed that of `text` */

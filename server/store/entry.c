@@ -47,9 +47,9 @@ size_t entry_total_footprint(void)
     return total_footprint;
 }
 
-static struct entry header(size_t key_size, size_t value_size)
+static void set_header(struct entry *entry, size_t key_size, size_t value_size)
 {
-    return (struct entry){.packed = key_size - 1, .value_size = value_size, .references = 1};
+    *entry = (struct entry){.packed = key_size - 1, .value_size = value_size, .references = 1};
 }
 
 static struct entry *allocate(size_t key_size, size_t value_size, size_t size, int64_t expires_at)
@@ -57,7 +57,7 @@ static struct entry *allocate(size_t key_size, size_t value_size, size_t size, i
     struct entry *entry =
         malloc(sizeof *entry + size + (expires_at != ENTRY_NEVER ? sizeof(struct expiry) : 0));
     if (entry != NULL) {
-        *entry = header(key_size, value_size);
+        set_header(entry, key_size, value_size);
     }
     return entry;
 }
@@ -94,7 +94,7 @@ struct entry *entry_draft_in_place(struct span key, struct buffer *value)
     size_t size = value->size;
     struct entry *entry = buffer_take(value, entry_headroom(key));
     if (entry != NULL) {
-        *entry = header(key.size, size);
+        set_header(entry, key.size, size);
         memcpy(entry->bytes, key.data, key.size);
     }
     return entry;

@@ -15,14 +15,22 @@ struct transaction transaction_begin(struct store *store, int64_t now)
     return (struct transaction){.store = store, .now = now, .began_at = store->last_planned};
 }
 
-static void **find(struct transaction *transaction, struct key key)
+/* Out of line, so that its callers are short enough to be inlined, and need not copy their keys. */
+__attribute__((noinline)) static void look_up(struct transaction *transaction, struct span name,
+                                              uint64_t hash)
 {
     struct store *store = transaction->store;
-    struct key last = transaction->last_key;
-    if (transaction->last.layout != store->layout || last.hash != key.hash ||
-        last.name.data != key.name.data || last.name.size != key.name.size) {
-        transaction->last_key = key;
-        transaction->last = (struct cell_hint){store_find(store, key), store->layout};
+    struct key key = {name, hash};
+    transaction->last_key = key;
+    transaction->last = (struct cell_hint){store_find(store, key), store->layout};
+}
+
+static inline void **find(struct transaction *transaction, struct key key)
+{
+    const struct key *last = &transaction->last_key;
+    if (transaction->last.layout != transaction->store->layout || last->hash != key.hash ||
+        last->name.data != key.name.data || last->name.size != key.name.size) {
+        look_up(transaction, key.name, key.hash);
     }
     return transaction->last.cell;
 }
@@ -150,7 +158,7 @@ static void count_change(struct store *store, struct changeset *set, enum change
 }
 
 /* Takes `entry`, which may be NULL for want of memory. */
-static struct entry *plan(struct transaction *transaction, void **cell, struct key key,
+static struct entry *plan(struct transaction *transaction, void **cell, const struct key *key,
                           enum change_kind kind, struct entry *entry)
 {
     struct store *store = transaction->store;
@@ -159,7 +167,7 @@ static struct entry *plan(struct transaction *transaction, void **cell, struct k
         entry_release(entry);
         return NULL;
     }
-    struct claim *claim = claim_key(store, cell, key, entry);
+    struct claim *claim = claim_key(store, cell, *key, entry);
     if (claim == NULL) {
         if (entry_expires(entry)) {
             deadlines_unreserve(&store->deadlines);
@@ -169,7 +177,7 @@ static struct entry *plan(struct transaction *transaction, void **cell, struct k
     }
 
     struct changeset *set = transaction->set;
-    add_change(transaction, (struct change){kind, entry, key.hash, claim, claim->planned});
+    add_change(transaction, (struct change){kind, entry, key->hash, claim, claim->planned});
     count_change(store, set, kind, claim->planned, entry);
     claim->planned = change_stores(kind) ? entry : NULL;
     claim->changes++;
@@ -179,7 +187,7 @@ static struct entry *plan(struct transaction *transaction, void **cell, struct k
 static struct entry *plan_removal(struct transaction *transaction, void **cell, struct key key,
                                   enum change_kind kind)
 {
-    return plan(transaction, cell, key, kind,
+    return plan(transaction, cell, &key, kind,
                 entry_create(key.name, SPAN_ABSENT, next_version(transaction), ENTRY_NEVER));
 }
 
@@ -197,7 +205,7 @@ struct entry *transaction_put(struct transaction *transaction, struct key key, s
         entry_release(draft);
         return NULL;
     }
-    return plan(transaction, cell, key, CHANGE_PUT,
+    return plan(transaction, cell, &key, CHANGE_PUT,
                 entry_stamp(draft, next_version(transaction), expires_at));
 }
 
@@ -205,7 +213,7 @@ struct entry *transaction_renew(struct transaction *transaction, struct key key,
 {
     void **cell = find(transaction, key);
     struct entry *old = planned_entry(transaction, cell);
-    return plan(transaction, cell, key, CHANGE_RENEW,
+    return plan(transaction, cell, &key, CHANGE_RENEW,
                 entry_renew(old, next_version(transaction), expires_at));
 }
 
@@ -225,7 +233,7 @@ struct entry *transaction_append(struct transaction *transaction, struct entry *
         struct key key = store_key(store, (struct span){name, folder_size + SEQUENCE_DIGITS});
         if (store_find(store, key) == NULL) {
             memcpy(draft->bytes, name, key.name.size);
-            return plan(transaction, NULL, key, CHANGE_PUT,
+            return plan(transaction, NULL, &key, CHANGE_PUT,
                         entry_stamp(draft, next_version(transaction), expires_at));
         }
     }
@@ -240,7 +248,7 @@ bool transaction_copy(struct transaction *transaction, struct key key, struct en
     draft->blob = put->blob;
     void **cell = find(transaction, key);
     struct entry *entry = entry_stamp(draft, put->version, put->expires_at);
-    return plan(transaction, cell, key, CHANGE_PUT, entry) != NULL;
+    return plan(transaction, cell, &key, CHANGE_PUT, entry) != NULL;
 }
 
 bool transaction_place(struct transaction *transaction, struct span name, struct span text,
@@ -359,7 +367,7 @@ static bool replay_change(struct transaction *transaction, const struct change *
     entry = change->kind == CHANGE_RENEW
                 ? entry_renew(old, entry_version(entry), entry_expires_at(entry))
                 : entry_retain(entry);
-    return plan(transaction, cell, key, change->kind, entry) != NULL;
+    return plan(transaction, cell, &key, change->kind, entry) != NULL;
 }
 
 bool store_replay(struct store *store, const struct changeset *set)

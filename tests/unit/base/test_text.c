@@ -37,8 +37,9 @@ START_TEST(spans_compare_by_their_whole_length)
 START_TEST(a_number_is_written_as_printf_writes_it)
 {
     uint64_t seed = 1;
-    for (unsigned round = 0; round < 640; round++) {
-        uint64_t number = round == 0 ? UINT64_MAX : test_random(&seed) >> round % 64;
+    for (unsigned round = 0; round < 768; round++) {
+        uint64_t number = round < 128 ? round : test_random(&seed) >> round % 64;
+        number = round == 128 ? UINT64_MAX : number;
         char expected[24];
         snprintf(expected, sizeof expected, "%" PRIu64, number);
         buffer_append_number(&out, number);

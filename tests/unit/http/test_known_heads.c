@@ -141,6 +141,23 @@ START_TEST(a_known_head_loses_its_right_with_its_token)
 }
 END_TEST
 
+/* As when it was first sent to the Unix socket, where any name is allowed. */
+START_TEST(a_known_head_with_a_foreign_host_is_refused_where_that_matters)
+{
+    struct span request = SPAN("GET /v1/kv/a HTTP/1.1\r\nHost: example.test\r\n\r\n");
+    struct service *service = service_create(0, false);
+    struct buffer output = {0};
+    service->http.no_auth = true;
+    say(service, request, &output);
+    ck_assert(knows(service, request));
+    service->http.no_auth = false;
+    say(service, request, &output);
+    ck_assert(span_starts_with(buffer_span(&output), SPAN("HTTP/1.1 403")));
+    buffer_free(&output);
+    service_destroy(service);
+}
+END_TEST
+
 START_TEST(a_new_client_is_learnt_among_heads_that_filled_the_places)
 {
     struct service *service = service_create(0, false);
@@ -169,6 +186,7 @@ Suite *test_suite(void)
     tcase_add_test(tcase, only_a_header_that_the_server_ignores_may_change);
     tcase_add_test(tcase, a_head_that_needs_the_parser_is_not_remembered);
     tcase_add_test(tcase, a_known_head_loses_its_right_with_its_token);
+    tcase_add_test(tcase, a_known_head_with_a_foreign_host_is_refused_where_that_matters);
     tcase_add_test(tcase, a_new_client_is_learnt_among_heads_that_filled_the_places);
     return suite;
 }
