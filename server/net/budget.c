@@ -234,9 +234,10 @@ static size_t reader_allowance(const struct net *net)
     size_t room = overrun_room_for_readers(net);
     const struct connection *first = first_of(&net->waiters);
     if (first != NULL && has_stood_still(first)) {
-        room = MIN(room, bound - MIN(bound, held_by_waiters(first) + first->wanted));
+        size_t wanted = MIN(held_by_waiters(first) + first->wanted, bound - bound / 8);
+        room = MIN(room, bound - wanted);
     }
-    return room < bound / 2 ? MAX(room, bound / 8) : bound / 2 + net->buffer_bytes - net->own_bytes;
+    return room < bound / 2 ? room : bound / 2 + net->buffer_bytes - net->own_bytes;
 }
 
 void budget_offer(struct net *net)

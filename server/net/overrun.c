@@ -63,6 +63,14 @@ static void resume_writes(struct net *net)
     }
 }
 
+/* Writes do not wait for what connections take by themselves, or anyone could stop them. */
+static bool must_pause(const struct net *net)
+{
+    return net->overrun && level(net) > (int64_t)limit(net) &&
+           store_excess_bytes(net->http->api->store) > OVERRUN_SLACK / 2 &&
+           !has_lasted(net, LONGEST_PAUSE_MILLISECONDS);
+}
+
 void overrun_review(struct net *net)
 {
     struct api *api = net->http->api;
@@ -71,8 +79,7 @@ void overrun_review(struct net *net)
     if (net->overrun && !was_overrun) {
         net->overrun_since = uv_now(net->loop);
     }
-    bool pauses = net->overrun && level(net) > (int64_t)limit(net) &&
-                  !has_lasted(net, LONGEST_PAUSE_MILLISECONDS);
+    bool pauses = must_pause(net);
     if (pauses && !api->writes_paused) {
         api->writes_paused = true;
         net->paused_level = level(net);
@@ -83,7 +90,8 @@ void overrun_review(struct net *net)
 
 size_t overrun_room_for_readers(const struct net *net)
 {
-    return is_due(net) ? net_bound(net) - MIN(net_bound(net), held_by_connections(net)) : SIZE_MAX;
+    size_t unused = net_bound(net) - MIN(net_bound(net), held_by_connections(net));
+    return is_due(net) ? unused + OVERRUN_SLACK / 2 : SIZE_MAX;
 }
 
 void overrun_take_back(struct net *net)
@@ -102,5 +110,6 @@ void overrun_take_back(struct net *net)
 
 bool overrun_is_flood(const struct net *net)
 {
-    return held_by_connections(net) > limit(net) && is_due(net);
+    return held_by_connections(net) > limit(net) &&
+           (level(net) > (int64_t)limit(net) || has_lasted(net, GRACE_MILLISECONDS));
 }

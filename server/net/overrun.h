@@ -18,13 +18,14 @@ enum {
 /* Notes that an overrun has begun or ended, and stops or starts the writes. */
 void overrun_review(struct net *net);
 
-/* What is left of the bound for the store's readers once an overrun is due, and else SIZE_MAX. */
+/* What is left for the store's readers once an overrun is due, and else SIZE_MAX. */
 size_t overrun_room_for_readers(const struct net *net);
 
 /* Closes one client if that is due. Its memory is free only in the next turn of the loop. */
 void overrun_take_back(struct net *net);
 
-/* Whether one is due that connections cause with buffers of their own, as in their handshakes. */
+/* Whether connections overrun the bound with buffers of their own, as in their handshakes, and have
+ * had their second or have nothing left to borrow. */
 bool overrun_is_flood(const struct net *net);
 
 #endif

@@ -9,11 +9,13 @@ enum {
     TICKS_A_SECOND = 4,
     SIP = 512 * 1024, /* more than the kernel holds, so the server sees that it was read */
     LARGE = 8000000,
-    READERS = 3
+    READERS = 3,
+    CROWD = 800
 };
 
 static long milliseconds;
 static struct client *readers[READERS];
+static struct client *crowd[CROWD];
 
 static void start_with_still_clock(const char *cap)
 {
@@ -28,11 +30,15 @@ static void start_with_still_clock(const char *cap)
     reconnect();
 }
 
-static void finish_readers(void)
+static void finish_clients(void)
 {
     for (size_t i = 0; i < READERS; i++) {
         client_close(readers[i]);
         readers[i] = NULL;
+    }
+    for (size_t i = 0; i < CROWD; i++) {
+        client_close(crowd[i]);
+        crowd[i] = NULL;
     }
     false_clock_set_steady(server, 0);
 }
@@ -134,37 +140,67 @@ START_TEST(after_a_second_only_the_reader_who_has_held_its_value_longest_is_clos
     }
 }
 
-/* In the first run the readers finish, and in the second one of them is closed. */
+/* Returns the client whose write is waiting. */
+static struct client *write_until_paused(void)
+{
+    struct client *writer = client_connect(server);
+    double waits = server_metric(server, "walkkv_buffer_waits_total");
+    for (size_t i = 0;; i++) {
+        client_send_call(writer, (struct http_call){"PUT", text("/v1/kv/small/%zu", i),
+                                                    .body = value_of_size(12000)});
+        for (unsigned naps = 0; client_sees_silence(writer, 20); keep_waiting(&naps, "a write")) {
+            if (server_metric(server, "walkkv_buffer_waits_total") > waits) {
+                return writer;
+            }
+        }
+        assert_status(client_read(writer), 201);
+    }
+}
+
+/* Each is in the middle of a head, for which no room is asked. */
+static void flood(size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        crowd[i] = client_connect(server);
+        client_sendf(crowd[i], "GET / HTTP/1.1\r\nPad: %s", value_of_size(32000).data);
+        assert_status(client_call(client, "GET", "/healthz", NULL), 200);
+    }
+}
+
+enum ending {
+    READERS_FINISH,
+    A_SECOND_PASSES,
+    MEMORY_GROWS,
+    ENDINGS
+};
+
 START_TEST(writes_wait_before_data_and_buffers_together_pass_their_bounds)
 {
     start_with_still_clock("--max-memory=26MiB");
     delete_values_being_sent(DOWNLOADS[0]);
-    struct client *writer = client_connect(server);
-    double waits = server_metric(server, "walkkv_buffer_waits_total");
-    bool waiting = false;
-    for (size_t i = 0; !waiting; i++) {
-        client_send_call(writer, (struct http_call){"PUT", text("/v1/kv/small/%zu", i),
-                                                    .body = value_of_size(12000)});
-        for (unsigned naps = 0; !waiting && client_sees_silence(writer, 20);) {
-            waiting = server_metric(server, "walkkv_buffer_waits_total") > waits;
-            keep_waiting(&naps, "a write");
-        }
-        if (!waiting) {
-            assert_status(client_read(writer), 201);
-        }
-    }
+    struct client *writer = write_until_paused();
     double total = server_metric(server, "walkkv_memory_bytes") + (double)READERS * LARGE;
     ck_assert_double_gt(total, (26 + 16) * MIB);
     ck_assert_double_lt(total, (26 + 16 + 2) * MIB);
     assert_status(GET("/v1/kv/small/0"), 200);
     assert_status(DELETE("/v1/kv/small/0"), 204);
 
-    pass_ticks(_i == 0 ? 0 : TICKS_A_SECOND + 1, READERS);
+    pass_ticks(_i == A_SECOND_PASSES ? TICKS_A_SECOND + 1 : 0, READERS);
+    flood(_i == MEMORY_GROWS ? 80 : 0);
     for (size_t i = 0; i < READERS; i++) {
-        ck_assert_int_eq(read_rest(readers[i]), i > 0 || _i == 0);
+        ck_assert_int_eq(read_rest(readers[i]), i > 0 || _i == READERS_FINISH);
     }
     assert_status(client_read(writer), 201);
     client_close(writer);
+}
+
+START_TEST(a_flood_of_unfinished_heads_is_shed_at_once_and_stops_no_write)
+{
+    start_with_still_clock("--max-memory=1MiB");
+    flood(CROWD);
+    put("small", "1");
+    ck_assert_double_gt(server_metric(server, "walkkv_connections_shed_total"), 0);
+    ck_assert_double_lt(server_metric(server, "walkkv_buffer_bytes"), (1 + 16 + 2) * MIB);
 }
 
 /* ---- What an export has yet to send ---- */
@@ -238,14 +274,15 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("patience");
     TCase *tcase = fresh_server_case(suite, "patience");
-    tcase_add_checked_fixture(tcase, NULL, finish_readers);
+    tcase_add_checked_fixture(tcase, NULL, finish_clients);
     tcase_add_loop_test(tcase, readers_who_finish_within_a_second_are_not_closed, 0,
                         COUNT_OF(DOWNLOADS));
     tcase_add_loop_test(tcase,
                         after_a_second_only_the_reader_who_has_held_its_value_longest_is_closed, 0,
                         COUNT_OF(DOWNLOADS));
     tcase_add_loop_test(tcase, writes_wait_before_data_and_buffers_together_pass_their_bounds, 0,
-                        2);
+                        ENDINGS);
+    tcase_add_test(tcase, a_flood_of_unfinished_heads_is_shed_at_once_and_stops_no_write);
     tcase_add_loop_test(tcase, a_reply_that_was_given_room_is_not_closed_for_a_backlog, 0, 2);
     tcase_add_loop_test(tcase, a_large_request_waits_a_second_before_an_export_is_broken_off_for_it,
                         0, 2);
