@@ -18,7 +18,7 @@ set(slow_tests
     unit.journal.recovery unit.journal.edges system.pressure system.cli.keys system.group.directory
     system.access.tokens system.races system.cli.connecting unit.walkfirst.model.portable
     system.access.secrecy unit.json.vector unit.keytree.keytree system.cli.usage
-    system.access.ccache system.access)
+    system.access.ccache system.access system.pressure.patience)
 
 # Programs that keep the journal's threads or the workers busy. They have the label threads, and
 # the target threaded-tests builds them.
