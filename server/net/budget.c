@@ -92,7 +92,7 @@ void budget_recount(struct connection *connection, size_t held)
     connection->held = held;
     connection->own = own;
     keep_in(&net->holders, &connection->holding, counted(held) > 0);
-    keep_in(&net->pinners, &connection->pinning, entries.replaced > 0);
+    keep_in(&net->pinners, &connection->pinning, counted(entries.replaced) > 0);
 }
 
 /* The oversized request is down to a little. If each came back at once, a run of them with their
@@ -228,7 +228,7 @@ bool budget_take(struct connection *connection, size_t bytes, bool holds)
 
 /* Exports and watches have half the bound, beside the values that connections pay for. They make
  * way for others who have waited a while, but a small backlog is no sign that a reader is slow. */
-static size_t reader_allowance(const struct net *net)
+static void limit_readers(struct net *net)
 {
     size_t bound = net_bound(net);
     size_t room = overrun_room_for_readers(net);
@@ -237,14 +237,14 @@ static size_t reader_allowance(const struct net *net)
         size_t wanted = MIN(held_by_waiters(first) + first->wanted, bound - bound / 8);
         room = MIN(room, bound - wanted);
     }
-    return room < bound / 2 ? room : bound / 2 + net->buffer_bytes - net->own_bytes;
+    size_t paid = room == SIZE_MAX ? net->buffer_bytes - net->own_bytes : 0;
+    store_limit_readers(net->http->api->store, MIN(room, bound / 2), paid);
 }
 
 void budget_offer(struct net *net)
 {
-    store_limit_readers(net->http->api->store, reader_allowance(net));
-    overrun_review(net);
-    overrun_take_back(net);
+    limit_readers(net);
+    overrun_take_turn(net);
     struct connection *first = first_of(&net->waiters);
     if (first != NULL) {
         shed(net, first, first->wanted);

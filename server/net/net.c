@@ -159,7 +159,8 @@ static void stopping_tick(uv_timer_t *ticker)
     struct net *net = ticker->data;
     bool first = !net->http->api->stopping;
     net->http->api->stopping = true;
-    bool late = uv_now(net->loop) >= net->stop_deadline;
+    net->ticked_at = uv_now(net->loop);
+    bool late = net->ticked_at >= net->stop_deadline;
     for (unsigned standing = 0; standing < STANDING_COUNT; standing++) {
         for_each_connection(&net->standing[standing], late    ? connection_close
                                                       : first ? connection_stop

@@ -22,7 +22,7 @@ static size_t held_by_connections(const struct net *net)
 }
 
 /* Pending writes will pass by themselves, and so nobody is closed for them. */
-static bool is_overrun(const struct net *net)
+static size_t held_by_store(const struct net *net)
 {
     const struct store *store = net->http->api->store;
     size_t in_store = store_buffer_bytes(store);
@@ -30,7 +30,7 @@ static bool is_overrun(const struct net *net)
     if (net->oversized != NULL) {
         excused += session_entries(&net->oversized->session).replaced;
     }
-    return held_by_connections(net) + in_store - MIN(in_store, excused) > limit(net);
+    return in_store - MIN(in_store, excused);
 }
 
 /* The buffers, less what the data leaves of its cap. */
@@ -52,9 +52,10 @@ static bool is_due(const struct net *net)
            (net->http->api->writes_paused && level(net) > net->paused_level + OVERRUN_SLACK);
 }
 
-static void resume_writes(struct net *net)
+/* Not at once, as a connection that is running has yet to be filed among those that wait. */
+static void wake_writers(struct net *net)
 {
-    net->http->api->writes_paused = false;
+    net->owes_wakes = false;
     list_for_each (link, &net->standing[STANDING_SERVER]) {
         struct connection *connection = CONTAINER_OF(link, struct connection, link);
         if (session_awaits_room(&connection->session)) {
@@ -75,7 +76,7 @@ void overrun_review(struct net *net)
 {
     struct api *api = net->http->api;
     bool was_overrun = net->overrun;
-    net->overrun = is_overrun(net);
+    net->overrun = held_by_connections(net) + held_by_store(net) > limit(net);
     if (net->overrun && !was_overrun) {
         net->overrun_since = uv_now(net->loop);
     }
@@ -84,7 +85,8 @@ void overrun_review(struct net *net)
         api->writes_paused = true;
         net->paused_level = level(net);
     } else if (!pauses && api->writes_paused) {
-        resume_writes(net);
+        api->writes_paused = false;
+        net->owes_wakes = true;
     }
 }
 
@@ -94,17 +96,25 @@ size_t overrun_room_for_readers(const struct net *net)
     return is_due(net) ? unused + OVERRUN_SLACK / 2 : SIZE_MAX;
 }
 
-void overrun_take_back(struct net *net)
+static void close_oldest_pinner(struct net *net)
 {
-    if (!is_due(net)) {
-        return;
-    }
     list_for_each (link, &net->pinners) {
         struct connection *pinner = CONTAINER_OF(link, struct connection, pinning);
         if (pinner != net->oversized && pinner->write != NULL) {
             net->shed(pinner);
             return;
         }
+    }
+}
+
+void overrun_take_turn(struct net *net)
+{
+    overrun_review(net);
+    if (is_due(net) && held_by_store(net) > OVERRUN_SLACK / 2) {
+        close_oldest_pinner(net);
+    }
+    if (net->owes_wakes) {
+        wake_writers(net);
     }
 }
 

@@ -21,8 +21,9 @@ void overrun_review(struct net *net);
 /* What is left for the store's readers once an overrun is due, and else SIZE_MAX. */
 size_t overrun_room_for_readers(const struct net *net);
 
-/* Closes one client if that is due. Its memory is free only in the next turn of the loop. */
-void overrun_take_back(struct net *net);
+/* Once in each turn of the loop. Wakes the writes after a pause. Closes one client if that is due,
+ * and no more, as its memory is free only in the next turn. */
+void overrun_take_turn(struct net *net);
 
 /* Whether connections overrun the bound with buffers of their own, as in their handshakes, and have
  * had their second or have nothing left to borrow. */

@@ -70,6 +70,7 @@ struct net {
     /* overrun.h */
     struct list pinners; /* connections that are sending a replaced value, longest first */
     bool overrun;
+    bool owes_wakes; /* to the writes that met a pause */
     uint64_t overrun_since;
     int64_t paused_level;
 

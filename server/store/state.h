@@ -92,6 +92,7 @@ struct store {
     struct list frozen_walks;
 
     size_t reader_allowance;
+    size_t paid_by_others;
     size_t reader_bytes; /* of the queues and backlogs themselves */
     size_t relieved_at;  /* what readers held when none was last found at fault */
     bool laggard_moved;

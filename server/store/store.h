@@ -66,9 +66,9 @@ size_t store_buffer_bytes(const struct store *store);
 /* The part of that in pending changes, which a commit will free. */
 size_t store_pending_bytes(const struct store *store);
 
-/* Once the rest passes `bytes`, the slowest frozen walks and watches are broken off, for as long as
- * their backlogs come to more than that. Not while a transaction is open. */
-void store_limit_readers(struct store *store, size_t bytes);
+/* While both the rest, less what others have `paid` for, and the backlogs of frozen walks and
+ * watches pass `bytes`, the slowest of those are broken off. Not while a transaction is open. */
+void store_limit_readers(struct store *store, size_t bytes, size_t paid);
 
 /* By how much all that is alive, the data too, passes the cap and the history's size; negative if
  * it falls short. Removing a key that a reader holds does not change it. */

@@ -50,7 +50,7 @@ size_t store_pending_bytes(const struct store *store)
 static size_t held_by_readers(const struct store *store)
 {
     size_t bytes = store_buffer_bytes(store);
-    return bytes - MIN(bytes, store->pending_bytes);
+    return bytes - MIN(bytes, store->pending_bytes + store->paid_by_others);
 }
 
 /* Replies and the journal hold entries too, and backlogs that fit are not to blame for those. */
@@ -85,14 +85,12 @@ static void relieve_readers(struct store *store)
     store->relieved_at = held;
 }
 
-void store_limit_readers(struct store *store, size_t bytes)
+void store_limit_readers(struct store *store, size_t bytes, size_t paid)
 {
-    bool lower = bytes < store->reader_allowance;
+    store->relieved_at = bytes < store->reader_allowance ? 0 : store->relieved_at;
     store->reader_allowance = bytes;
-    if (lower) {
-        store->relieved_at = 0;
-        relieve_readers(store);
-    }
+    store->paid_by_others = paid;
+    relieve_readers(store);
 }
 
 /* Whether a watch that takes all that it is given is about to be lost for want of turns. */

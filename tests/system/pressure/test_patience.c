@@ -4,6 +4,8 @@
 
 #include "support/false_clock.h"
 
+#include <signal.h>
+
 enum {
     TICK_MILLISECONDS = 250,
     TICKS_A_SECOND = 4,
@@ -194,6 +196,55 @@ START_TEST(writes_wait_before_data_and_buffers_together_pass_their_bounds)
     client_close(writer);
 }
 
+/* The delete ends the pause, but the write behind it has met the pause by then. */
+START_TEST(a_write_is_woken_when_its_own_connection_ends_the_pause)
+{
+    start_with_still_clock("--max-memory=26MiB");
+    put("spare", value_of_size(500000).data);
+    delete_values_being_sent(DOWNLOADS[0]);
+    crowd[0] = write_until_paused();
+    client_send(client, SPAN("DELETE /v1/kv/spare HTTP/1.1\r\nHost: localhost\r\n\r\n"
+                             "POST /v1/incr/n HTTP/1.1\r\nHost: localhost\r\n\r\n"));
+    assert_status(client_read(client), 204);
+    assert_status(client_read(client), 200);
+    assert_status(client_read(crowd[0]), 201);
+}
+
+START_TEST(a_paused_write_is_answered_before_the_server_stops)
+{
+    start_with_still_clock("--max-memory=26MiB");
+    delete_values_being_sent(DOWNLOADS[0]);
+    crowd[0] = write_until_paused();
+    ck_assert_int_eq(kill(server->pid, SIGTERM), 0);
+    server_await_log(server, "stopping");
+    false_clock_set_steady(server, milliseconds + 3000); /* A stop may take 5 s. */
+    assert_status(client_read(crowd[0]), 201);
+    false_clock_set_steady(server, 0);
+    ck_assert_int_eq(server_wait(server), 0);
+}
+
+START_TEST(a_reader_of_a_small_replaced_value_is_not_closed_for_others)
+{
+    enum {
+        COPIES = 100
+    };
+    start_with_still_clock("--max-memory=64MiB");
+    put("modest", value_of_size(17000).data);
+    crowd[0] = ask_for("/v1/kv/modest", NULL);
+    for (size_t i = 1; i < COPIES; i++) {
+        client_send_call(crowd[0], (struct http_call){.method = "GET", .target = "/v1/kv/modest"});
+        assert_status(GET("/healthz"), 200);
+    }
+    put("modest", "1");
+    pass_ticks(1, 0);
+    delete_values_being_sent(DOWNLOADS[0]);
+    pass_ticks(TICKS_A_SECOND + 2, READERS);
+    ck_assert(!read_rest(readers[0]));
+    for (size_t i = 0; i < COPIES; i++) {
+        assert_status(client_read(crowd[0]), 200);
+    }
+}
+
 START_TEST(a_flood_of_unfinished_heads_is_shed_at_once_and_stops_no_write)
 {
     start_with_still_clock("--max-memory=1MiB");
@@ -235,7 +286,21 @@ START_TEST(a_reply_that_was_given_room_is_not_closed_for_a_backlog)
     ck_assert(read_rest(readers[0]));
 }
 
-/* Likewise. */
+START_TEST(a_backlog_gets_no_more_room_for_a_value_that_another_is_being_sent)
+{
+    start_with_still_clock("--max-memory=64MiB");
+    put("large", value_of_size(LARGE).data);
+    fill("key/", 1300, 10000, "");
+    readers[0] = begin_reading("/v1/kv/large", NULL);
+    assert_status(DELETE("/v1/kv/large"), 204);
+    sip(readers[0]);
+    readers[1] = begin_export_and_delete_its_keys();
+    pass_ticks(TICKS_A_SECOND + 2, 2);
+    ck_assert(read_rest(readers[0]));
+    ck_assert(!read_rest(readers[1]));
+}
+
+/* In the first run the export finishes in time, and in the second it does not. */
 START_TEST(a_large_request_waits_a_second_before_an_export_is_broken_off_for_it)
 {
     store_for_a_backlog();
@@ -282,6 +347,10 @@ Suite *test_suite(void)
                         COUNT_OF(DOWNLOADS));
     tcase_add_loop_test(tcase, writes_wait_before_data_and_buffers_together_pass_their_bounds, 0,
                         ENDINGS);
+    tcase_add_test(tcase, a_write_is_woken_when_its_own_connection_ends_the_pause);
+    tcase_add_test(tcase, a_paused_write_is_answered_before_the_server_stops);
+    tcase_add_test(tcase, a_reader_of_a_small_replaced_value_is_not_closed_for_others);
+    tcase_add_test(tcase, a_backlog_gets_no_more_room_for_a_value_that_another_is_being_sent);
     tcase_add_test(tcase, a_flood_of_unfinished_heads_is_shed_at_once_and_stops_no_write);
     tcase_add_loop_test(tcase, a_reply_that_was_given_room_is_not_closed_for_a_backlog, 0, 2);
     tcase_add_loop_test(tcase, a_large_request_waits_a_second_before_an_export_is_broken_off_for_it,

@@ -133,7 +133,7 @@ END_TEST
 START_TEST(frozen_walks_share_one_allowance_and_the_slowest_is_broken_off)
 {
     store_again((struct store_options){0});
-    store_limit_readers(store, 600 * 1000);
+    store_limit_readers(store, 600 * 1000, 0);
     write_range(0, KEYS, "then");
     struct walk *slow = walk_open(store, &(struct walk_options){.frozen = true});
     struct walk *quick = walk_open(store, &(struct walk_options){.frozen = true});

@@ -100,7 +100,7 @@ END_TEST
 START_TEST(a_burst_waits_for_a_watch_but_a_lag_past_the_allowance_loses_it)
 {
     uint64_t version = 0;
-    store_limit_readers(store, 4 << 20);
+    store_limit_readers(store, 4 << 20, 0);
     ck_assert(resume(ALL, version));
     write_kilobytes(2500, true);
     ck_assert(read_on(&version) == WATCH_CAUGHT_UP && version == 2500);
@@ -113,7 +113,7 @@ END_TEST
 
 START_TEST(other_keys_neither_wake_a_watch_nor_count_against_it)
 {
-    store_limit_readers(store, 0);
+    store_limit_readers(store, 0, 0);
     ck_assert(resume(KEY("ab"), 0));
     write_kilobytes(1000, true);
     write_now(key_of("abc"), "1", ENTRY_NEVER);
@@ -138,7 +138,7 @@ END_TEST
 
 START_TEST(writes_give_way_to_a_watch_that_is_far_behind_only_while_it_reads)
 {
-    store_limit_readers(store, 1 << 20);
+    store_limit_readers(store, 1 << 20, 0);
     ck_assert(resume(ALL, 0));
     write_kilobytes(500, true);
     ck_assert_int_eq(store_make_room(store, 1, now), STORE_OK);
